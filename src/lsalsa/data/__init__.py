@@ -1,0 +1,1 @@
+"""Readers, built-in data sets, patches and mixtures. Nothing here knows of models."""
