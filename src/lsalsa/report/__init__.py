@@ -1,0 +1,1 @@
+"""Tables, figures, claims and pages, made from result files alone; no model runs here."""

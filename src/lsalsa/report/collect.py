@@ -1,0 +1,120 @@
+"""Join the evaluation, the timings and the paper's figures into the report's result files."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lsalsa.files import read_json, write_json
+from lsalsa.report import paper
+from lsalsa.report.results import (
+    Results,
+    read_optional,
+    read_run,
+    read_table,
+    require,
+    write_table,
+)
+
+CELL = ["method", "depth"]
+TIME = "microseconds_per_signal"
+MAX_TRIALS = 4000
+# An untrained S inverts μI + AᵀA up to rounding, which must not pass for greater curvature.
+CURVATURE_TOLERANCE = 1e-3
+FIRST_COLUMNS = {
+    "results": [*CELL, "matmuls", "rmse", "relative_error", "sparsity", TIME],
+    "separation": [*CELL, "source", "psnr", "ssim", "si_sdr"],
+    "classification": [*CELL, "source", "probe", "error_percent", "published_percent"],
+}
+
+
+def collect(evaluation: Path, timing: Path, out: Path) -> Results:
+    """Write the result files into ``out``, and return them as a later reader will see them."""
+    run = read_run(evaluation)
+    times = read_table(timing / "timing.csv")[[*CELL, TIME]]
+    hardware = read_json(require(timing / "hardware.json"))
+    trials, total = best_trials(evaluation / "trials.csv")
+    tables = {
+        "results": read_table(evaluation / "results.csv"),
+        "separation": read_optional(evaluation / "separation.csv"),
+        "classification": _with_published(read_optional(evaluation / "classification.csv"), run),
+        "comparisons": read_optional(evaluation / "comparisons.csv"),
+        "hyperparameters": read_optional(evaluation / "hyperparameters.csv"),
+        "curvature": curvature(read_optional(evaluation / "spectra.csv")),
+        "trials": trials,
+    }
+    for name, table in tables.items():
+        path = out / f"{name}.csv"
+        if table.empty:
+            path.unlink(missing_ok=True)
+            continue
+        if first := FIRST_COLUMNS.get(name):
+            table = table.merge(times, on=CELL, how="left")
+            table = table[first + [column for column in table if column not in first]]
+        write_table(path, table)
+    counts = {"total": total, "kept": len(trials)}
+    write_json(out / "run.json", run | {"hardware": hardware, "trials": counts})
+    results = Results.read(out)
+    write_json(out / "metrics.json", metrics(results))
+    return results
+
+
+def _with_published(table: pd.DataFrame, run: dict[str, Any]) -> pd.DataFrame:
+    datasets = {source["name"]: source["dataset"] for source in run["sources"]}
+    published = [
+        paper.errors(run["published"], datasets[row.source]).get((row.method, row.depth), math.nan)
+        if row.probe == "paper"
+        else math.nan
+        for row in table.itertuples()
+    ]
+    return table.assign(published_percent=published)
+
+
+def best_trials(path: Path, limit: int = MAX_TRIALS) -> tuple[pd.DataFrame, int]:
+    """All trials if they are few, else the best of each (method, depth); and how many ran."""
+    kept, total = pd.DataFrame(), 0
+    if not path.is_file():
+        return kept, total
+    with read_table(path, chunksize=200_000) as chunks:
+        for chunk in chunks:
+            kept = pd.concat([kept, chunk]) if total else chunk
+            total += len(chunk)
+            if total > limit:
+                # A pruned trial's value comes from a shorter run, so complete ones rank first.
+                ranked = kept.assign(cut=kept.state != "complete").sort_values(["cut", "value"])
+                cells = ranked.groupby(CELL)
+                kept = kept.loc[cells.head(max(1, limit // cells.ngroups)).index].sort_index()
+    return kept, total
+
+
+def curvature(spectra: pd.DataFrame) -> pd.DataFrame:
+    """The ends of each spectrum, and whether the premise of the paper's Theorem 2 holds."""
+    if spectra.empty:
+        return spectra
+    ends = spectra.groupby(CELL, sort=False, as_index=False).agg(
+        least_original=("original", "min"),
+        least_learned=("learned", "min"),
+        greatest_original=("original", "max"),
+        greatest_learned=("learned", "max"),
+    )
+    greater = ends.least_learned > ends.least_original * (1 + CURVATURE_TOLERANCE)
+    premise = greater.map({True: "holds", False: "does not hold"})
+    return ends.assign(premise=premise.where(ends.least_learned.notna(), "inconclusive"))
+
+
+def metrics(results: Results) -> dict[str, Any]:
+    """The few figures that ``dvc exp show`` lists. JSON has no NaN, so those are left out."""
+    content: dict[str, Any] = {"rmse": {}}
+    for method in results.methods:
+        for depth in results.depths_of(method):
+            if (rmse := results.rmse(method, depth)).known:
+                content["rmse"].setdefault(method, {})[f"T{depth}"] = float(f"{rmse.value:.5g}")
+    for method, depth in results.separations:
+        psnr = results.psnr(method, depth)
+        if psnr.known and method in ("linear", "optimal"):
+            content.setdefault("psnr", {})[method] = round(psnr.value, 2)
+        elif psnr.known and method == "separator":
+            by_depth = content.setdefault("psnr", {}).setdefault(method, {})
+            by_depth[f"T{depth}"] = round(psnr.value, 2)
+    return content

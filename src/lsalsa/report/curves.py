@@ -1,0 +1,118 @@
+"""Error, sparsity, PSNR and classification error, against depth and against time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from lsalsa.report.canvas import log_ticks, panels, plain_ticks
+from lsalsa.report.results import Results
+from lsalsa.report.style import style
+
+# A solver that has converged would squeeze all other curves into the top of the plot.
+LOG_RANGE = 1000
+AXES = {
+    "depth": ("depth", "depth T"),
+    "time": ("microseconds_per_signal", "time per signal (µs)"),
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column to plot, and the columns of its interval."""
+
+    column: str
+    label: str
+    interval: tuple[str, str] | None = None
+    log: bool = False
+
+
+RMSE = Quantity("rmse", "RMSE from the optimal codes", ("rmse_low", "rmse_high"), log=True)
+SPARSITY = Quantity("sparsity", "sparsity (share of zeros)")
+PSNR = Quantity("psnr", "PSNR (dB)", ("psnr_low", "psnr_high"))
+ERROR = Quantity("error_percent", "classification error (%)", ("error_low", "error_high"))
+
+
+def curves(results: Results) -> Iterator[tuple[str, Figure]]:
+    """Each figure with the name of its file."""
+    codes = results.codes
+    encoders = codes[codes.method != "optimal"]
+    for axis in AXES:
+        yield f"error-{axis}.svg", plot(encoders, RMSE, axis, results.name)
+    yield "sparsity.svg", plot(codes[codes.method != "zero"], SPARSITY, "depth", results.name)
+    if not results.separation.empty:
+        for source, rows in results.separation.groupby("source"):
+            yield f"psnr-{source}.svg", plot(rows, PSNR, "depth", f"Separating {source}")
+    if not results.classification.empty:
+        for (source, probe), rows in results.classification.groupby(["source", "probe"]):
+            for axis in AXES:
+                figure = plot(rows, ERROR, axis, f"{source}, {probe} probe")
+                yield f"classification-{source}-{probe}-{axis}.svg", figure
+
+
+def plot(table: pd.DataFrame, quantity: Quantity, axis: str, title: str) -> Figure:
+    """One curve per method. References, which have depth 0, are level lines."""
+    x, x_label = AXES[axis]
+    y = quantity.column
+    table = table[np.isfinite(table[y]) & ((table[y] > 0) | (not quantity.log))]
+    table = table[(table.depth == 0) | (table[x] > 0)]
+    # The paper's times come from other hardware, so its figures go only against depth.
+    published = axis == "depth" and "published_percent" in table
+    published = published and bool(table.published_percent.notna().any())
+    legend = [_handle(method) for method in table.method.unique()]
+    if published:
+        legend.append(Line2D([], [], c="#444444", ls=":", marker="o", mfc="w", label="published"))
+    figure, (axes,) = panels(1, title, x_label, quantity.label, legend)
+    axes.set_xscale("log")
+    for method, rows in table.sort_values("depth", kind="stable").groupby("method", sort=False):
+        _draw(axes, str(method), rows, x, quantity, published)
+
+    positions = table[x][table[x] > 0]
+    low, high = (positions.min() / 1.2, positions.max() * 1.2) if len(positions) else (0.8, 1.2)
+    plain_ticks(axes.xaxis, _depth_ticks(positions) if axis == "depth" else log_ticks(low, high, 7))
+    axes.set_xlim(low, high)
+    if quantity.log and len(table):
+        high = table[y].max() * 1.25
+        low = max(table[y].min(), table[y].max() / LOG_RANGE) / 1.25
+        axes.set_yscale("log")
+        plain_ticks(axes.yaxis, log_ticks(low, high))
+        axes.set_ylim(low, high)
+    return figure
+
+
+def _handle(method: str) -> Line2D:
+    look = style(method)
+    return Line2D([], [], c=look.colour, ls=look.line, marker=look.marker, ms=5, label=method)
+
+
+def _draw(
+    axes: Axes, method: str, rows: pd.DataFrame, x: str, quantity: Quantity, published: bool
+) -> None:
+    look, values = style(method), rows[quantity.column].to_numpy()
+    positions = rows[x].to_numpy()
+    if not rows.depth.any():
+        axes.axhline(values[0], color=look.colour, linestyle=look.line, linewidth=1)
+        if positions[0] > 0:
+            axes.plot(positions, values, color=look.colour, marker=look.marker, markersize=7)
+        return
+    if quantity.interval:
+        low, high = (rows[column].to_numpy() for column in quantity.interval)
+        axes.fill_between(positions, low, high, color=look.colour, alpha=0.15, linewidth=0)
+    if published and rows.published_percent.notna().any():
+        stated = rows.dropna(subset="published_percent")
+        points = stated[x].to_numpy(), stated.published_percent.to_numpy()
+        axes.plot(*points, c=look.colour, ls=":", lw=1, marker=look.marker, ms=4.5, mfc="w")
+    axes.plot(positions, values, c=look.colour, ls=look.line, lw=1.6, marker=look.marker, ms=5)
+
+
+def _depth_ticks(depths: pd.Series) -> list[float]:
+    """The depths that ran, but for those whose labels would touch."""
+    ticks: list[float] = []
+    for depth in sorted(set(depths)):
+        if not ticks or depth / ticks[-1] > (depths.max() / depths.min()) ** 0.055:
+            ticks.append(depth)
+    return ticks

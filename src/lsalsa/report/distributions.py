@@ -1,0 +1,89 @@
+"""Figures with a panel per depth: the sparsity/error point clouds, and the spectra."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from lsalsa.report.canvas import log_ticks, panels, plain_ticks
+from lsalsa.report.curves import LOG_RANGE
+from lsalsa.report.results import Results, index
+from lsalsa.report.style import style
+
+
+def clouds(results: Results, points: Mapping[str, np.ndarray]) -> Iterator[tuple[str, Figure]]:
+    """For each source, every method's test signals by sparsity and error."""
+    for source in results.sources:
+        found = {
+            (method, depth): points[key][np.isfinite(points[key]).all(axis=1)]
+            for method in results.methods
+            for depth in results.depths
+            if (key := f"{method}/{depth}/{source}") in points
+        }
+        # Blank signals get the zero code from every method, and have no place on a log axis.
+        found = {cell: cloud[cloud[:, 1] > 0] for cell, cloud in found.items()}
+        if found := {cell: cloud for cell, cloud in found.items() if len(cloud)}:
+            yield f"clouds-{source}.png", _clouds(found, source)
+
+
+def _clouds(found: dict[tuple[str, int], np.ndarray], source: str) -> Figure:
+    depths = sorted({depth for _, depth in found})
+    legend = [
+        Line2D([], [], c=style(method).colour, marker=style(method).marker, ls="", label=method)
+        for method in dict.fromkeys(method for method, _ in found)
+    ]
+    title = f"Sparsity and error per signal: {source}"
+    figure, grid = panels(len(depths), title, "sparsity (share of zeros)", "RMSE", legend)
+    everything = np.concatenate(list(found.values()))
+    low, high = np.quantile(everything[:, 1], [0.01, 0.999]) * [0.7, 1.4]
+    low = max(low, high / LOG_RANGE / 10)
+    sparsest = min(0.9, np.quantile(everything[:, 0], 0.002))
+    for axes, depth in zip(grid, depths, strict=True):
+        for (method, at), cloud in found.items():
+            if at == depth:
+                look = {"color": style(method).colour, "marker": style(method).marker, "ls": ""}
+                axes.plot(*cloud.T, ms=2.4, mew=0, alpha=0.4, **look)
+                middle = np.maximum(np.median(cloud, axis=0), [0, low])
+                axes.plot(*middle, ms=7, mec="k", mew=0.8, zorder=3, clip_on=False, **look)
+        axes.set_yscale("log")
+        plain_ticks(axes.yaxis, log_ticks(low, high, 5))
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.set(xlim=(sparsest - 0.02, 1.02), ylim=(low, high))
+        axes.set_title(f"T = {depth}", loc="left" if len(depths) > 1 else "right")
+    return figure
+
+
+def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+    """For each LSALSA method, the learned curvature beside the original one."""
+    if eigenvalues.empty:
+        return
+    premises = index(results.curvature, "method", "depth")
+    for method, rows in eigenvalues.groupby("method"):
+        colour = style(str(method)).colour
+        legend = [
+            Line2D([], [], color="#444444", linestyle="--", label="original: μI + AᵀA"),
+            Line2D([], [], color=colour, label="learned: S⁻¹"),
+        ]
+        depths = rows.groupby("depth")
+        figure, grid = panels(len(depths), f"Curvature: {method}", "rank", "eigenvalue", legend)
+        for axes, (depth, spectrum) in zip(grid, depths, strict=True):
+            values = spectrum[["original", "learned"]].to_numpy()
+            axes.plot(values[:, 0], color="#444444", linestyle="--", linewidth=1.2, zorder=3)
+            axes.plot(values[:, 1], color=colour, linewidth=1.8)
+            values = values[np.isfinite(values)]
+            low, high = (values.min(), values.max()) if len(values) else (1, 1)
+            if low > 0:
+                axes.set_yscale("log")
+                plain_ticks(axes.yaxis, log_ticks(low / 1.2, high * 1.2, 5))
+                axes.set_ylim(low / 1.2, high * 1.2)
+            else:
+                axes.set_yscale("symlog", linthresh=1)
+                below = [-tick for tick in log_ticks(1, max(1, -low), 2) if tick <= -low]
+                plain_ticks(axes.yaxis, [*below, 0, *log_ticks(1, max(1, high), 3)])
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+            title = f"T = {depth}: {premises[method, depth]['premise']}"
+            axes.set_title(title, loc="left", y=1 if len(depths) > 1 else 0.9)
+        yield f"spectra-{method}.png", figure

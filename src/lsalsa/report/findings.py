@@ -1,0 +1,149 @@
+"""The sentences that a page opens with, computed from one experiment or from many."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from lsalsa.report import claims, targets
+from lsalsa.report.document import Point
+from lsalsa.report.results import Results
+from lsalsa.report.text import at, fixed, listing, number, percent, span
+from lsalsa.report.verdicts import Claim, Verdict, below, tally
+
+decibels = fixed(1)
+
+
+def findings(experiments: Sequence[Results], checked: Sequence[Claim]) -> list[Point]:
+    """What ``experiments`` show, given the paper's claims about them."""
+    return [
+        *_winner(experiments),
+        *(_cost(experiments[0]) if len(experiments) == 1 else ()),
+        *_lsalsa(experiments),
+        *_separation(experiments),
+        *_claims(checked),
+        *_variants(experiments),
+        *_curvature(experiments),
+        *_targets(experiments),
+    ]
+
+
+def ranking(results: Results, depth: int) -> list[tuple[float, str]]:
+    """(RMSE, method) at one depth, lowest first."""
+    errors = {method: results.rmse(method, depth) for method in results.methods}
+    return sorted((error.value, method) for method, error in errors.items() if error.known)
+
+
+def _cases(experiments: Sequence[Results]) -> str:
+    return "depths" if len(experiments) == 1 else "pairs of experiment and depth"
+
+
+def _winner(experiments: Sequence[Results]) -> Iterator[Point]:
+    races = [ranking(each, depth) for each in experiments for depth in each.depths]
+    races = [race for race in races if len(race) > 1]
+    if not races:
+        return
+    (winner, wins), *others = Counter(race[0][1] for race in races).most_common()
+    entered = sum(any(method == winner for _, method in race) for race in races)
+    text = f"It has the lowest RMSE at {wins} of the {entered} {_cases(experiments)} where it ran"
+    shares = sorted(r[0][0] / r[1][0] for r in races if r[0][1] == winner and r[1][0] > 0)
+    if shares:
+        text += f", with {span(shares, fixed(2))} times the runner-up's error"
+    if others:
+        text += ". Also lowest: " + listing(f"{method} at {count}" for method, count in others)
+    yield Point(f"{winner} comes closest to the optimal codes most often.", f"{text}.")
+
+
+def _cost(results: Results) -> Iterator[Point]:
+    depth = min(results.depths, key=lambda depth: abs(depth - 5), default=0)
+    if race := ranking(results, depth):
+        rmse, method = race[0]
+        time = results.value("microseconds_per_signal", method, depth)
+        exact = results.value("microseconds_per_signal", "optimal", 0)
+        error = percent(results.value("relative_error", method, depth))
+        text = f"Its RMSE is {number(rmse)}."
+        if time > 0 and exact > 0:
+            text += f" It takes {number(time)} µs a signal, and the exact solver {number(exact)}."
+        yield Point(f"At T = {depth}, {method} is within {error} of the optimal codes.", text)
+
+
+def _lsalsa(experiments: Sequence[Results]) -> Iterator[Point]:
+    parts = []
+    for rival in ("fista", "salsa", "lista"):
+        ratios = [each.ratio("lsalsa", t, rival, t) for each in experiments for t in each.depths]
+        if verdicts := [below(ratio, 1) for ratio in ratios if ratio.known]:
+            wins = verdicts.count(Verdict.HOLDS)
+            parts.append(f"{rival} at {wins} of {len(verdicts)}")
+    if parts:
+        text = f"Counting {_cases(experiments)}, its RMSE is clearly below that of "
+        yield Point("lsalsa against the paper's baselines.", f"{text}{listing(parts)}.")
+
+
+def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
+    for each in experiments:
+        scores = [(each.psnr(*cell), *cell) for cell in each.separations]
+        known = [(psnr.value, method, depth) for psnr, method, depth in scores if psnr.known]
+        if not known:
+            continue
+        best, method, depth = max(known, key=lambda score: score[0])
+        names = {"linear": "ridge regression", "optimal": "the optimal codes"}
+        gains = [
+            f"{decibels(best - psnr)} dB above {names[other]}"
+            for psnr, other, _ in known
+            if other in names and other != method
+        ]
+        text = f"It reaches a mean PSNR of {decibels(best)} dB" + f" at T = {depth}" * bool(depth)
+        text += f", {listing(gains)}." if gains else "."
+        yield Point(f"{method} separates {each.name} best.", text)
+
+
+def _claims(checked: Sequence[Claim]) -> Iterator[Point]:
+    if stated := [claim for claim in checked if claim.expected]:
+        totals = Counter(claim.rule for claim in stated)
+        failed = Counter(claim.rule for claim in stated if claim.verdict is Verdict.FAILS)
+        topics = [f"“{r.topic}” ({failed[r]} of {totals[r]})" for r in claims.RULES if failed[r]]
+        yield Point(
+            f"Of {len(stated)} checks of the paper's claims, {tally(c.verdict for c in stated)}.",
+            f"Those that do not hold are under {listing(topics)}." if topics else "",
+        )
+
+
+def variant_pairs(results: Results) -> list[tuple[str, str]]:
+    """Each variant of LSALSA with each variant of LISTA that had the same optimiser."""
+    kinds, optimizers = results.run["encoders"], results.run["optimizers"]
+    return [
+        (method, rival)
+        for method in results.methods
+        for rival in results.methods
+        if (kinds.get(method), kinds.get(rival)) == ("lsalsa", "lista")
+        and optimizers.get(method) == optimizers.get(rival)
+    ]
+
+
+def _variants(experiments: Sequence[Results]) -> Iterator[Point]:
+    for each in experiments:
+        if len(pairs := variant_pairs(each)) < 2:
+            continue
+        wins = []
+        for method, rival in pairs:
+            ratios = {t: each.ratio(method, t, rival, t) for t in each.depths}
+            if depths := [t for t, ratio in ratios.items() if below(ratio, 1) is Verdict.HOLDS]:
+                wins.append(f"{method} over {rival} at {at(depths)}")
+        yield Point(
+            f"On {each.name}, LSALSA beats LISTA in {len(wins)} of {len(pairs)} pairings of "
+            "variants that share an optimiser.",
+            f"The clear wins are {'; '.join(wins)}." if wins else "",
+        )
+
+
+def _curvature(experiments: Sequence[Results]) -> Iterator[Point]:
+    premises = [premise for each in experiments for premise in each.curvature.get("premise", [])]
+    if premises:
+        yield Point(
+            f"Theorem 2's premise holds for {premises.count(Verdict.HOLDS)} of {len(premises)} "
+            "trained LSALSA encoders.",
+            "It asks that training raise the least curvature of the problem.",
+        )
+
+
+def _targets(experiments: Sequence[Results]) -> Iterator[Point]:
+    if verdicts := [target.verdict for each in experiments for target in targets.check(each)]:
+        yield Point(f"Of this project's own targets, {tally(verdicts)}.", "")

@@ -1,0 +1,43 @@
+"""The plain-text table that a run ends with."""
+
+from lsalsa.report.results import Results
+from lsalsa.report.text import hundredths, number
+
+DEPTHS_PER_LINE = 5
+
+
+def headline(results: Results) -> str:
+    """RMSE and time by method and depth, and the PSNR of a mixture's sources."""
+
+    def time(method: str, depth: int) -> str:
+        return number(results.value("microseconds_per_signal", method, depth))
+
+    codes = {
+        (method, depth): f"{number(results.rmse(method, depth).value)} ({time(method, depth)})"
+        for method in results.methods
+        for depth in results.depths_of(method)
+    }
+    lines = [
+        f"{results.name}: RMSE from the optimal codes (µs per signal)",
+        *_grid(codes),
+        f"  zero code: {number(results.rmse('zero', 0).value)}; "
+        f"exact solver: {time('optimal', 0)} µs per signal",
+    ]
+    if psnr := {cell: hundredths(results.psnr(*cell).value) for cell in results.separations}:
+        lines += ["", f"{results.name}: PSNR in dB, mean over the sources", *_grid(psnr)]
+        references = [f"{method}: {value}" for (method, depth), value in psnr.items() if not depth]
+        lines.append("  " + "; ".join(references))
+    return "\n".join(lines)
+
+
+def _grid(cells: dict[tuple[str, int], str]) -> list[str]:
+    methods = list(dict.fromkeys(method for method, depth in cells if depth))
+    depths = sorted({depth for _, depth in cells if depth})
+    lines = []
+    for start in range(0, len(depths), DEPTHS_PER_LINE):
+        part = depths[start : start + DEPTHS_PER_LINE]
+        rows = [["method", *(f"T = {depth}" for depth in part)]]
+        rows += [[m, *(cells.get((m, depth), "") for depth in part)] for m in methods]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+    return lines

@@ -1,0 +1,191 @@
+"""The page of one experiment, built from its folder alone."""
+
+from collections.abc import Iterator
+
+from lsalsa.report import claims, tables, targets
+from lsalsa.report.document import (
+    Block,
+    Figure,
+    Figures,
+    Files,
+    Heading,
+    Page,
+    Paragraph,
+    Point,
+    Points,
+)
+from lsalsa.report.findings import findings
+from lsalsa.report.results import Results
+from lsalsa.report.text import number, percent
+
+ERROR_CAPTION = (
+    "RMSE from the optimal codes on the test set, with 95% bands. Lower is better; “zero” is the "
+    "all-zero code. The axis stops a thousand times below the highest error."
+)
+TARGETS_CAPTION = "What this project aims for with the methods that it adds. " + targets.RULE.text
+
+
+def experiment_page(results: Results) -> Page:
+    checked = claims.check(results)
+    blocks: list[Block] = []
+    if description := results.run["description"]:
+        blocks.append(Paragraph(description))
+    if points := findings([results], checked):
+        blocks += [Heading("Findings"), Points(points, prominent=True)]
+    blocks += [Heading("Set-up"), Points(list(_setup(results)))]
+    for section in (_codes, _separation, _classification, _sparsity, _curvature):
+        blocks += section(results)
+    if checked:
+        caption = "The summary states the rule behind each verdict."
+        blocks.append(Heading("The paper's claims"))
+        blocks.append(tables.verdicts("claims", "Claims", caption, "published", checked))
+    if aims := targets.check(results):
+        blocks.append(Heading("Our targets"))
+        blocks.append(tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", aims))
+    blocks += [*_atoms(results), *_files(results)]
+    return Page(results.name, f"experiments/{results.folder.name}/", blocks)
+
+
+def _figures(
+    results: Results, descriptions: dict[str, str], caption: str, *, wide: bool = False
+) -> Iterator[Block]:
+    """Those of the figures, given by file name, that were drawn."""
+    figures = [Figure(f"figures/{name}", text) for name, text in descriptions.items()]
+    if drawn := [figure for figure in figures if (results.folder / figure.path).is_file()]:
+        yield Figures(drawn, caption, wide)
+
+
+def _per_source(results: Results, name: str, description: str) -> dict[str, str]:
+    return {name.format(source): description.format(source) for source in results.sources}
+
+
+def _split(counts: dict[str, int]) -> str:
+    return "{train:,} training, {validation:,} validation and {test:,} test".format(**counts)
+
+
+def hardware(results: Results) -> str:
+    machine = results.run["hardware"]
+    device = "" if machine["device"] == "cpu" else f", {machine['device']}"
+    return f"{machine['cpu']}, {machine['cores']} cores{device}, torch {machine['torch']}"
+
+
+def _setup(results: Results) -> Iterator[Point]:
+    run, patch = results.run, results.run["patch"]
+    yield Point("Run.", f"Budget {run['budget']}, seed {run['seed']}.")
+    shape = f"{patch}×{patch} pixels" if patch else f"{run['features']} features"
+    yield Point("Data.", f"{_split(run['signals'])} signals of {shape}.")
+    for source in run["sources"]:
+        facts = (
+            f"{source['atoms']:,} atoms, α = {source['alpha']:.3g}, optimal codes "
+            f"{percent(source['optimal_sparsity'])} sparse; from {_split(source['images'])} "
+            f"{'images' if patch else 'rows'}."
+        )
+        sentences = [facts, *source["notes"], source["credit"] or ""]
+        yield Point(f"Source {source['name']}.", " ".join(sentences))
+    codes = run["targets"]
+    origin = "Certified" if codes["method"] == "certified" else f"From {codes['method']}"
+    yield Point(
+        "Optimal codes.",
+        f"{origin}; on the test set, the relative duality gap has a median of "
+        f"{number(codes['median_gap'])} and a maximum of {number(codes['max_gap'])}. "
+        f"{percent(codes['zero_code_share'])} of signals have an all-zero code.",
+    )
+    timed = "{signals:,} signals, {repeats} repeats".format(**run["hardware"])
+    yield Point("Hardware.", f"{hardware(results)}; timed on {timed}.")
+
+
+def _codes(results: Results) -> Iterator[Block]:
+    yield Heading("Code error")
+    names = {f"error-{axis}.svg": f"RMSE against {axis}" for axis in ("depth", "time")}
+    yield from _figures(results, names, ERROR_CAPTION)
+    yield from tables.variants(results)
+    yield from tables.codes(results)
+
+
+def _separation(results: Results) -> Iterator[Block]:
+    if results.separation.empty:
+        return
+    yield Heading("Separation")
+    yield from _figures(
+        results,
+        _per_source(results, "psnr-{}.svg", "PSNR of {} against depth"),
+        "PSNR against the true source; higher is better. “linear” is a ridge regression from "
+        "mixture to sources, and “optimal” decodes the optimal codes. No output is clipped.",
+    )
+    yield from _figures(
+        results,
+        _per_source(results, "separated-{}.png", "{} as each method separates it"),
+        "The top row has the test mixtures, the true source and the references. All estimates "
+        "are drawn on the scale of the true source.",
+        wide=True,
+    )
+    yield from tables.separation(results)
+
+
+def _classification(results: Results) -> Iterator[Block]:
+    if results.classification.empty:
+        return
+    yield Heading("Classification")
+    yield Paragraph(
+        "A logistic regression is fitted on optimal codes and reads each method's codes. The paper "
+        "probe is fitted on the test set, as published, so it measures agreement with the optimal "
+        "codes. The held_out probe is fitted on the training set."
+    )
+    for source, rows in results.classification.groupby("source", sort=False):
+        probes = rows.groupby("probe", sort=False)
+        names = {
+            f"classification-{source}-{probe}-{axis}.svg": f"{probe} probe against {axis}"
+            for probe, _ in probes
+            for axis in ("depth", "time")
+        }
+        yield from _figures(results, names, f"Classification error of {source}, with 95% bands.")
+        yield from (tables.classification(str(source), str(probe), part) for probe, part in probes)
+
+
+def _sparsity(results: Results) -> Iterator[Block]:
+    yield Heading("Sparsity")
+    names = {"sparsity.svg": "Sparsity against depth"}
+    yield from _figures(results, names, "The share of exact zeros in the test codes.")
+    yield from _figures(
+        results,
+        _per_source(results, "clouds-{}.png", "Sparsity and error of each signal of {}"),
+        "Each dot is a test signal, and each large marker a method's median; lower and further "
+        "right is better. Signals with no error are left out.",
+        wide=True,
+    )
+    yield tables.sparsity(results)
+
+
+def _curvature(results: Results) -> Iterator[Block]:
+    if results.curvature.empty:
+        return
+    yield Heading("Curvature")
+    yield from _figures(
+        results,
+        {f"spectra-{method}.png": f"Spectra of {method}" for method in results.methods},
+        "The paper's Theorem 2 assumes that training adds curvature: that the least eigenvalue of "
+        "the learned S⁻¹ exceeds that of μI + AᵀA. Each panel says whether this premise holds.",
+        wide=len(results.depths) > 1,
+    )
+    yield tables.curvature(results)
+
+
+def _atoms(results: Results) -> Iterator[Block]:
+    yield Heading("Dictionary and search")
+    names = _per_source(results, "atoms-{}.png", "Atoms of {}")
+    yield from _figures(results, names, "Atoms, each scaled to its own range.")
+    if not results.hyperparameters.empty:
+        yield tables.hyperparameters(results)
+    total, kept = results.run["trials"]["total"], results.run["trials"]["kept"]
+    if total:
+        which = "them all" if kept == total else f"the best {kept:,}, shared among the searches"
+        yield Paragraph(f"The search ran {total:,} trials; trials.csv lists {which}.")
+
+
+def _files(results: Results) -> Iterator[Block]:
+    yield Heading("Files")
+    names = ["results", "separation", "classification", "comparisons", "curvature"]
+    files = [f"{name}.csv" for name in (*names, "hyperparameters", "trials")]
+    yield Files([*(file for file in files if (results.folder / file).is_file()), "run.json"])
+    yield Paragraph("Every table of this page is in the tables folder as LaTeX.")
+    yield Files(["tables/"])

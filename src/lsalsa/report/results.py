@@ -1,0 +1,204 @@
+"""One experiment's results, as its folder under ``reports/experiments`` holds them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lsalsa.errors import InputError
+from lsalsa.files import atomic, read_json
+from lsalsa.names import check_name
+
+# Read as text, so that a source called "1" or "NA" keeps its name.
+TEXT_COLUMNS = dict.fromkeys(
+    ("experiment", "method", "baseline", "source", "probe", "state", "alpha"), str
+)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure with its 95% interval; NaN where it was not measured."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+    @property
+    def known(self) -> bool:
+        return math.isfinite(self.value)
+
+    def over(self, other: "Estimate") -> "Estimate":
+        """The ratio of two errors. Its interval holds 1 exactly when theirs overlap."""
+        return Estimate(
+            _divide(self.value, other.value),
+            _divide(self.low, other.high),
+            _divide(self.high, other.low),
+        )
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        """The difference. Its interval holds 0 exactly when theirs overlap."""
+        return Estimate(self.value - other.value, self.low - other.high, self.high - other.low)
+
+
+def _divide(top: float, bottom: float) -> float:
+    if top == bottom:
+        return 1.0
+    return top / bottom if bottom else top * math.inf
+
+
+@dataclass(frozen=True)
+class Results:
+    """The tables of one experiment. One that does not apply is empty."""
+
+    folder: Path
+    run: dict[str, Any]
+    codes: pd.DataFrame
+    comparisons: pd.DataFrame
+    separation: pd.DataFrame
+    classification: pd.DataFrame
+    hyperparameters: pd.DataFrame
+    curvature: pd.DataFrame
+
+    @classmethod
+    def read(cls, folder: Path) -> "Results":
+        return cls(
+            folder=folder,
+            run=read_run(folder),
+            codes=read_table(folder / "results.csv"),
+            comparisons=read_optional(folder / "comparisons.csv"),
+            separation=read_optional(folder / "separation.csv"),
+            classification=read_optional(folder / "classification.csv"),
+            hyperparameters=read_optional(folder / "hyperparameters.csv"),
+            curvature=read_optional(folder / "curvature.csv"),
+        )
+
+    @property
+    def name(self) -> str:
+        return str(self.run["experiment"])
+
+    @property
+    def sources(self) -> list[str]:
+        return [source["name"] for source in self.run["sources"]]
+
+    @cached_property
+    def methods(self) -> list[str]:
+        """The methods that predict codes, in the run's order."""
+        return [method for method in self.run["methods"] if self.depths_of(method)]
+
+    @cached_property
+    def depths(self) -> list[int]:
+        return sorted({depth for _, depth in self._codes if depth})
+
+    def depths_of(self, method: str) -> list[int]:
+        return sorted(depth for name, depth in self._codes if name == method and depth)
+
+    def value(self, column: str, method: str, depth: int) -> float:
+        """One cell of ``results.csv``."""
+        return float(self._codes.get((method, depth), {}).get(column, math.nan))
+
+    def rmse(self, method: str, depth: int) -> Estimate:
+        return _estimate(self._codes.get((method, depth)), "rmse", "rmse_low", "rmse_high")
+
+    def ratio(self, method: str, depth: int, baseline: str, baseline_depth: int) -> Estimate:
+        """RMSE of a method over a baseline's: paired if it was bootstrapped so."""
+        if row := self._comparisons.get((method, depth, baseline, baseline_depth)):
+            return _estimate(row, "ratio", "ratio_low", "ratio_high")
+        return self.rmse(method, depth).over(self.rmse(baseline, baseline_depth))
+
+    def error(self, method: str, depth: int, source: str, probe: str = "paper") -> Estimate:
+        """Classification error, in per cent."""
+        row = self._classification.get((method, depth, source, probe))
+        return _estimate(row, "error_percent", "error_low", "error_high")
+
+    def psnr(self, method: str, depth: int) -> Estimate:
+        """PSNR in dB; the figure and the ends of its interval are means over the sources."""
+        rows = [self._separation.get((method, depth, source)) for source in self.sources]
+        parts = [_estimate(row, "psnr", "psnr_low", "psnr_high") for row in rows]
+        return Estimate(
+            sum(part.value for part in parts) / len(parts),
+            sum(part.low for part in parts) / len(parts),
+            sum(part.high for part in parts) / len(parts),
+        )
+
+    @cached_property
+    def separations(self) -> list[tuple[str, int]]:
+        """Every (method, depth) that separated the mixtures, references included."""
+        return list(dict.fromkeys((method, depth) for method, depth, _ in self._separation))
+
+    @cached_property
+    def _codes(self) -> dict[Any, dict[str, Any]]:
+        return index(self.codes, "method", "depth")
+
+    @cached_property
+    def _comparisons(self) -> dict[Any, dict[str, Any]]:
+        return index(self.comparisons, "method", "depth", "baseline", "baseline_depth")
+
+    @cached_property
+    def _classification(self) -> dict[Any, dict[str, Any]]:
+        return index(self.classification, "method", "depth", "source", "probe")
+
+    @cached_property
+    def _separation(self) -> dict[Any, dict[str, Any]]:
+        return index(self.separation, "method", "depth", "source")
+
+
+def _estimate(row: dict[str, Any] | None, *columns: str) -> Estimate:
+    return Estimate(*(float(row[column]) for column in columns)) if row else Estimate()
+
+
+def index(table: pd.DataFrame, *keys: str) -> dict[Any, dict[str, Any]]:
+    """A table's rows, by the values of its ``keys`` columns."""
+    return {tuple(row[key] for key in keys): row for row in table.to_dict("records")}
+
+
+def require(path: Path) -> Path:
+    if not path.is_file():
+        raise InputError(f"{path} is missing; run `dvc repro` to make it")
+    return path
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    """Read ``run.json``. Its names become file names, so they are checked again here."""
+    run: dict[str, Any] = read_json(require(folder / "run.json"))
+    check_name(run["experiment"], "an experiment")
+    for method in run["methods"]:
+        check_name(method, "a method")
+    for source in run["sources"]:
+        check_name(source["name"], "a source")
+    return run
+
+
+def read_table(path: Path, **options: Any) -> Any:
+    """Read a result CSV; ``options`` go to :func:`pandas.read_csv`."""
+    require(path)
+    columns = pd.read_csv(path, nrows=0).columns
+    blanks = {name: [""] if name in TEXT_COLUMNS else ["", "nan", "NaN"] for name in columns}
+    return pd.read_csv(path, dtype=TEXT_COLUMNS, keep_default_na=False, na_values=blanks, **options)
+
+
+def read_optional(path: Path) -> pd.DataFrame:
+    try:
+        return read_table(path) if path.is_file() else pd.DataFrame()
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame()
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Write a CSV in which a spreadsheet finds no formula."""
+    table = table.copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = table[column].map(_defuse)
+    write_text(path, table.to_csv(index=False, float_format="%.7g", lineterminator="\n"))
+
+
+def _defuse(cell: object) -> object:
+    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, "utf-8", newline="\n")

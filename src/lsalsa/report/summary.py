@@ -1,0 +1,175 @@
+"""Write the summary of every experiment that has a folder under ``reports/experiments``."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from lsalsa.errors import InputError
+from lsalsa.report import claims, paper, render, tables, targets
+from lsalsa.report.document import (
+    Block,
+    Cell,
+    Figure,
+    Figures,
+    Files,
+    Heading,
+    Page,
+    Paragraph,
+    Point,
+    Points,
+    Table,
+)
+from lsalsa.report.findings import findings, ranking
+from lsalsa.report.headline import headline
+from lsalsa.report.page import ERROR_CAPTION, TARGETS_CAPTION, experiment_page
+from lsalsa.report.results import Results, write_table, write_text
+from lsalsa.report.text import MISSING, number
+from lsalsa.report.verdicts import Claim, Verdict, every, tally
+
+INTRODUCTION = (
+    "How close does an encoder of T layers come to the optimal sparse codes, and how well does it "
+    "separate a mixture? fista, salsa, lista and lsalsa are the methods that Cowen, Saridena and "
+    "Choromanska compare in “LSALSA: Accelerated Source Separation via Learned Sparse Coding”. "
+    "salsa_plus, lsalsa_plus and separator are this project's."
+)
+
+
+def write_summary(reports: Path, experiments: list[str]) -> str:
+    """Write ``README.md``, ``index.html``, ``claims.csv`` and ``targets.csv`` into ``reports``.
+
+    They cover every experiment with a folder there. Returns the headline table of ``experiments``
+    alone, as plain text.
+    """
+    runs = sorted((reports / "experiments").glob("*/run.json"))
+    found = {run.parent.name: _read(run.parent) for run in runs}
+    if missing := [name for name in experiments if name not in found]:
+        raise InputError(
+            f"{reports / 'experiments'} has no report of {', '.join(missing)}; "
+            "run `dvc repro` to make it"
+        )
+    everything = list(found.values())
+    checked = claims.check_all(everything)
+    aims = [target for each in everything for target in targets.check(each)]
+    summary = Page("LSALSA: results", "", list(_blocks(everything, checked, aims)))
+    write_table(reports / "claims.csv", _frame(checked, "claim", "published"))
+    write_table(reports / "targets.csv", _frame(aims, "target", "goal"))
+    write_text(reports / "README.md", render.markdown(summary))
+    write_text(reports / "index.html", render.html(summary, list(map(experiment_page, everything))))
+    return "\n\n".join(headline(found[name]) for name in experiments)
+
+
+def _read(folder: Path) -> Results:
+    """An experiment goes by its folder's name, so that a renamed copy can stand beside it."""
+    results = Results.read(folder)
+    return replace(results, run=results.run | {"experiment": folder.name})
+
+
+def _frame(checked: Sequence[Claim], subject: str, expected: str) -> pd.DataFrame:
+    rows = [
+        (c.claim, c.experiment, c.expected or claims.NOT_STATED, c.measured, c.verdict, c.rule.text)
+        for c in checked
+    ]
+    columns = [subject, "experiment", expected, "measured", "verdict", "rule"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _blocks(
+    experiments: Sequence[Results], checked: Sequence[Claim], aims: Sequence[Claim]
+) -> Iterator[Block]:
+    yield Paragraph(INTRODUCTION)
+    if points := findings(experiments, checked):
+        yield Heading("Findings")
+        yield Points(points, prominent=True)
+    yield Heading("Experiments")
+    yield _overview(experiments)
+    figures = [
+        Figure(f"experiments/{each.name}/figures/error-depth.svg", f"RMSE on {each.name}")
+        for each in experiments
+    ]
+    yield Figures(figures, ERROR_CAPTION)
+    yield Heading("The paper's claims")
+    yield from _claims(checked)
+    if aims:
+        yield Heading("Our targets")
+        table = tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", aims)
+        rows = [[_link(aim.experiment), *row] for aim, row in zip(aims, table.rows, strict=True)]
+        yield replace(table, header=["experiment", *table.header], rows=rows, labels=5)
+    yield Heading("Files")
+    yield Files(["claims.csv", "targets.csv", "index.html"])
+
+
+def _link(experiment: str) -> Cell:
+    return Cell(experiment, experiment=experiment)
+
+
+def _overview(experiments: Sequence[Results]) -> Table:
+    def best(results: Results, depth: int) -> Cell:
+        race = ranking(results, depth)
+        return Cell(number(race[0][0]), race[0][1]) if race else Cell(MISSING)
+
+    ran = sorted({depth for each in experiments for depth in each.depths})
+    depths = [depth for depth in (1, 5, 10) if depth in ran] or ran[:3]
+    rows = [
+        [
+            _link(each.name),
+            Cell(each.run["budget"]),
+            Cell(" + ".join(str(source["atoms"]) for source in each.run["sources"])),
+            Cell("{train:,} / {test:,}".format(**each.run["signals"])),
+            Cell(number(each.rmse("zero", 0).value)),
+            *(best(each, depth) for depth in depths),
+        ]
+        for each in experiments
+    ]
+    header = ["experiment", "budget", "atoms", "training / test signals", "zero code"]
+    header += [f"best at T = {depth}" for depth in depths]
+    caption = "The lowest RMSE, and the method that reached it."
+    return Table("overview", "Overview", caption, header, rows, labels=2)
+
+
+def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
+    if not checked:
+        yield Paragraph(
+            "None of the paper's experiments has been run. Add one to run.experiments in "
+            f"params.yaml to check its claims: {', '.join(paper.STATEMENTS)}."
+        )
+        return
+    yield _scoreboard(checked)
+    for name in dict.fromkeys(claim.experiment for claim in checked):
+        own = [claim for claim in checked if claim.experiment == name]
+        title = f"{name}: {tally(claim.verdict for claim in own if claim.expected)}"
+        caption = "In brackets: 95% bootstrap intervals over test images."
+        table = tables.verdicts("claims", title, caption, "published", own)
+        yield replace(table, folded=len(own) > 1)
+    yield Heading("How verdicts are reached")
+    yield Paragraph(
+        "“Clearly” means that the 95% interval lies wholly on one side. A claim that meets neither "
+        "condition of its rule is inconclusive: the intervals overlap, or a depth or a method did "
+        "not run. Where the paper states no figure, the measurement is given and not counted."
+    )
+    yield Points([Point(f"{rule.topic}.", rule.text) for rule in claims.RULES])
+
+
+def _scoreboard(checked: Sequence[Claim]) -> Table:
+    stated = [claim for claim in checked if claim.expected and claim.rule is not claims.SPEED]
+    names = list(dict.fromkeys(claim.experiment for claim in stated))
+
+    def cell(own: list[Claim]) -> Cell:
+        if not own:
+            return Cell(MISSING)
+        verdict = every(claim.verdict for claim in own)
+        held = sum(claim.verdict is Verdict.HOLDS for claim in own)
+        return Cell(verdict, f"{held} of {len(own)} hold" * (len(own) > 1), verdict=verdict)
+
+    rows = [
+        [Cell(rule.topic), *(cell([c for c in own if c.experiment == name]) for name in names)]
+        for rule in claims.RULES
+        if (own := [claim for claim in stated if claim.rule is rule])
+    ]
+    caption = (
+        "A cell holds only if all its checks do; a dash means that the paper states no figure. "
+        "Each check is listed below. Budgets other than “paper” differ from the published "
+        "protocol in data, search and optimiser."
+    )
+    return Table("scoreboard", "Verdicts", caption, ["claim", *names], rows)

@@ -1,0 +1,186 @@
+"""The tables of one experiment."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from lsalsa.report import text
+from lsalsa.report.document import Cell, Table
+from lsalsa.report.findings import variant_pairs
+from lsalsa.report.results import Estimate, Results, index
+from lsalsa.report.verdicts import Claim
+
+Best = Callable[..., float]
+INTERVALS = "Small print: 95% bootstrap interval over test images."
+
+
+def by_depth(
+    rows: pd.DataFrame, columns: Sequence[str], show: text.Format, best: Best | None = None
+) -> tuple[list[str], list[list[Cell]]]:
+    """Header and rows of a table of methods by depths.
+
+    ``columns`` names the value and, if it has one, the ends of its interval. References have no
+    depth, and get a column of their own.
+    """
+    found = {
+        cell: Estimate(*(float(row[column]) for column in columns))
+        for cell, row in index(rows, "method", "depth").items()
+    }
+    methods = sorted(dict.fromkeys(method for method, _ in found), key=lambda m: (m, 0) in found)
+    depths = sorted({depth for _, depth in found}, key=lambda depth: depth or math.inf)
+
+    def cell(method: str, depth: int) -> Cell:
+        if (estimate := found.get((method, depth))) is None:
+            return Cell("")
+        rivals = [other.value for (_, t), other in found.items() if t == depth and other.known]
+        wins = best is not None and depth > 0 and len(rivals) > 1 and estimate.value == best(rivals)
+        return Cell(show(estimate.value), text.interval(estimate, show), bold=wins)
+
+    header = ["method", *(f"T = {depth}" if depth else "reference" for depth in depths)]
+    return header, [[Cell(m, method=m), *(cell(m, depth) for depth in depths)] for m in methods]
+
+
+def codes(results: Results) -> list[Table]:
+    rows = results.codes
+    errors, timed = rows[rows.method != "optimal"], rows[rows.method != "zero"]
+    return [
+        Table(
+            "rmse",
+            "RMSE",
+            f"Distance from the optimal codes; the lowest at each depth is bold. {INTERVALS}",
+            *by_depth(errors, ["rmse", "rmse_low", "rmse_high"], text.number, min),
+        ),
+        Table(
+            "time",
+            "Time",
+            "Microseconds per signal. The reference is the exact solver.",
+            *by_depth(timed, ["microseconds_per_signal"], text.number),
+        ),
+        Table(
+            "relative-error",
+            "Relative error",
+            "The norm of the error over that of the optimal codes.",
+            *by_depth(errors, ["relative_error"], text.percent, min),
+            folded=True,
+        ),
+        Table(
+            "objective",
+            "Excess of the objective",
+            "The mean objective over the optimal one, minus 1.",
+            *by_depth(errors, ["objective_excess"], text.number, min),
+            folded=True,
+        ),
+    ]
+
+
+def sparsity(results: Results) -> Table:
+    rows = results.codes[results.codes.method != "zero"]
+    grid = by_depth(rows, ["sparsity"], text.percent)
+    return Table("sparsity", "Sparsity", "The share of exact zeros.", *grid, folded=True)
+
+
+def variants(results: Results) -> list[Table]:
+    """LSALSA against LISTA under each way of training them, if there is more than one."""
+    if len(pairs := variant_pairs(results)) < 2:
+        return []
+    rows = []
+    for method, rival in pairs:
+        ratios = [results.ratio(method, depth, rival, depth) for depth in results.depths]
+        rows.append(
+            [
+                Cell(method, method=method),
+                Cell(rival, method=rival),
+                Cell(results.run["optimizers"].get(method, "")),
+                *(Cell(text.number(r.value), text.interval(r), bold=r.high < 1) for r in ratios),
+            ]
+        )
+    header = ["LSALSA", "LISTA", "optimiser", *(f"T = {depth}" for depth in results.depths)]
+    caption = f"The ratio of their RMSEs; bold where LSALSA's is clearly lower. {INTERVALS}"
+    return [Table("variants", "LSALSA against LISTA", caption, header, rows, labels=3)]
+
+
+def separation(results: Results) -> list[Table]:
+    measures = [
+        ("psnr", "PSNR", f"In dB. {INTERVALS}", ["psnr", "psnr_low", "psnr_high"], text.hundredths),
+        ("ssim", "SSIM", "Structural similarity; 1 is perfect.", ["ssim"], text.fixed(3)),
+        ("si-sdr", "SI-SDR", "In dB, whatever the scale.", ["si_sdr"], text.hundredths),
+    ]
+    return [
+        Table(
+            f"{name}-{source}",
+            f"{title} of {source}",
+            caption,
+            *by_depth(rows, columns, show, max),
+            folded=name != "psnr",
+        )
+        for name, title, caption, columns, show in measures
+        for source, rows in results.separation.groupby("source", sort=False)
+        if rows[columns[0]].notna().any()
+    ]
+
+
+def classification(source: str, probe: str, rows: pd.DataFrame) -> Table:
+    """Measured errors, each of the paper's methods followed by its published ones."""
+    columns = ["error_percent", "error_low", "error_high"]
+    header, measured = by_depth(rows, columns, text.hundredths, min)
+    _, published = by_depth(rows, ["published_percent"], text.hundredths)
+    stated = set(rows.method[rows.published_percent.notna()])
+    body = []
+    for ours, (label, *theirs) in zip(measured, published, strict=True):
+        body.append(ours)
+        if label.text in stated:
+            body.append([Cell(f"{label.text}, published"), *theirs])
+    title = f"Classification error of {source}, {probe} probe"
+    caption = f"In per cent; the lowest measured at each depth is bold. {INTERVALS}"
+    name = f"classification-{source}-{probe}"
+    return Table(name, title, caption, header, body, folded=probe != "paper")
+
+
+def curvature(results: Results) -> Table:
+    ends = ["least_original", "least_learned", "greatest_original", "greatest_learned"]
+    rows = [
+        [
+            Cell(row["method"], method=row["method"]),
+            Cell(str(row["depth"])),
+            *(Cell(text.number(row[end])) for end in ends),
+            Cell(row["premise"], verdict=row["premise"]),
+        ]
+        for row in results.curvature.to_dict("records")
+    ]
+    header = ["method", "T", *(end.replace("_", " ") for end in ends), "premise"]
+    caption = "Original: of μI + AᵀA. Learned: of the symmetric part of S⁻¹."
+    return Table("curvature", "Eigenvalues", caption, header, rows)
+
+
+def hyperparameters(results: Results) -> Table:
+    def short(value: object) -> str:
+        if isinstance(value, str):
+            return value
+        number = float(str(value))
+        return f"{number:,.0f}" if number.is_integer() or number >= 1000 else f"{number:.3g}"
+
+    names = {"depth": "T", "alpha": "α", "mu": "μ", "learning_rate": "rate", "batch_size": "batch"}
+    names |= {"validation_rmse": "RMSE", "initial_validation_rmse": "untrained"}
+    table = results.hyperparameters.dropna(axis="columns", how="all")
+    rows = [
+        [Cell(method, method=method), *(Cell("" if pd.isna(v) else short(v)) for v in values)]
+        for method, *values in table.itertuples(index=False)
+    ]
+    header = [names.get(column, column) for column in table]
+    caption = "What the search chose, with the validation RMSE after and before training."
+    return Table("hyperparameters", "Chosen hyperparameters", caption, header, rows, folded=True)
+
+
+def verdicts(name: str, title: str, caption: str, expected: str, claims: Sequence[Claim]) -> Table:
+    """Claims or targets; ``expected`` heads the column of what was stated."""
+    rows = [
+        [
+            Cell(claim.claim),
+            Cell(claim.expected or "not stated"),
+            Cell(claim.measured),
+            Cell(claim.verdict, verdict=claim.verdict) if claim.expected else Cell(text.MISSING),
+        ]
+        for claim in claims
+    ]
+    return Table(name, title, caption, ["claim", expected, "measured", "verdict"], rows, labels=4)
