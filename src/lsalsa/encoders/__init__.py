@@ -1,0 +1,1 @@
+"""Encoders: solvers cut off at a fixed depth, and the networks that they unroll into."""

@@ -1,0 +1,149 @@
+"""What all encoders share."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from lsalsa import arrays
+from lsalsa.arrays import Array
+from lsalsa.dictionary import Alpha, Dictionary
+from lsalsa.encoders.plan import CompiledRunner, Plan, TorchRunner
+from lsalsa.errors import InputError
+
+MAX_DEPTH = 100_000
+
+
+def soft(values: Tensor, threshold: Tensor) -> Tensor:
+    """Soft thresholding, in the form whose gradient torch computes fastest."""
+    return torch.relu(values - threshold) - torch.relu(-threshold - values)
+
+
+@dataclass(frozen=True)
+class SignalFormat:
+    """How files become a model's signals. It is saved with the model."""
+
+    #: The side of a square patch, or None if the signals are rows of a table.
+    patch: int | None = None
+    #: The values that black and white pixels take.
+    pixel_range: tuple[float, float] = (0.0, 1.0)
+    #: The table's column names, if it had any.
+    columns: tuple[str, ...] | None = None
+
+
+class Encoder(nn.Module):
+    """Approximates the optimal codes of a dictionary in ``depth`` layers.
+
+    A method writes its recurrence in ``forward``, which training uses and people read, and
+    states the same recurrence with its constants folded in ``fold``, which :meth:`encode` runs.
+    ``alpha`` sets the encoder's thresholds; the problem's α stays that of the dictionary.
+    """
+
+    method: ClassVar[str]
+    learned: ClassVar[bool] = False
+    #: Matrix products beyond one for each layer.
+    extra_matmuls: ClassVar[int] = 1
+    atoms: Tensor
+
+    def __init__(
+        self, dictionary: Dictionary, depth: int, alpha: Alpha | None, **options: Any
+    ) -> None:
+        super().__init__()
+        self.dictionary = dictionary
+        self.depth = arrays.check_count(depth, "depth")
+        if self.depth > MAX_DEPTH:
+            raise InputError(f"depth must be at most {MAX_DEPTH}; use solve for optimal codes")
+        #: The keywords that rebuild this encoder.
+        self.options = {"alpha": dictionary.alphas(alpha), **options}
+        self.signal_format = SignalFormat()
+        self.register_buffer("atoms", torch.tensor(dictionary.atoms).float(), persistent=False)
+        self._folded: _Folded | None = None
+
+    @property
+    def matmuls(self) -> int:
+        return self.depth + self.extra_matmuls
+
+    def fold(self) -> Plan:
+        raise NotImplementedError
+
+    def step_sizes(self) -> dict[str, float]:
+        """How far Adam moves each weight at a learning rate of 1, whatever the data's scale."""
+        return {}
+
+    def encode(self, signals: Array) -> Array:
+        """Return the codes, (n_signals, n_atoms), of ``signals``, (n_signals, n_features)."""
+        signals = arrays.as_rows(signals, "signals", self.dictionary.n_features)
+        return arrays.like(self.runner()(signals), signals)
+
+    def separate(self, signals: Array) -> dict[str, Array]:
+        """Return each source's part of ``signals``, by name."""
+        signals = arrays.as_rows(signals, "signals", self.dictionary.n_features)
+        home, dtype = arrays.device_of(signals), self.atoms.dtype
+        parts = torch.empty((len(self.dictionary.sources), *signals.shape), dtype=dtype, device=home)
+        arrays.check_finite(signals, "signals")
+        with torch.no_grad():
+            for at in arrays.blocks(len(signals), self.dictionary.n_atoms):
+                block = arrays.to_tensor(signals[at], dtype, self.atoms.device)
+                for part, values in zip(parts, self.split(block, self.encode(block)), strict=True):
+                    part[at] = values
+        return {
+            source.name: arrays.like(part, signals)
+            for source, part in zip(self.dictionary.sources, parts, strict=True)
+        }
+
+    def split(self, signals: Tensor, codes: Tensor) -> list[Tensor]:
+        """Each source's part, in the dictionary's order."""
+        return [codes[:, each.span] @ self.atoms[each.span] for each in self.dictionary.sources]
+
+    def runner(self) -> CompiledRunner | TorchRunner:
+        """The folded form, rebuilt whenever a weight has changed."""
+        if self._folded is None or not self._folded.is_current():
+            with torch.inference_mode(False), torch.no_grad():
+                self._folded = _Folded(self)
+        return self._folded.runner
+
+    def _penalties(self) -> Tensor:
+        return torch.from_numpy(self.dictionary.penalties(self.options["alpha"]))
+
+    def _hold(self, name: str, value: Tensor, *, learned: bool = False) -> None:
+        """Keep a float32 copy of ``value``, as a parameter or as a constant."""
+        value = value.to(torch.float32, copy=True, memory_format=torch.contiguous_format)
+        if learned:
+            self.register_parameter(name, nn.Parameter(value))
+        else:
+            self.register_buffer(name, value)
+
+    def extra_repr(self) -> str:
+        return f"{self.dictionary}, depth={self.depth}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_folded": None}
+
+
+class _Folded:
+    """A runner, with enough about the weights that it came from to tell when it is stale."""
+
+    def __init__(self, encoder: Encoder) -> None:
+        self.runner = encoder.fold().runner()
+        self._tables: tuple[Any, ...] = (encoder._parameters, encoder._buffers)
+        # Holding the weights keeps their addresses from being reused.
+        self._weights = [weight.detach() for table in self._tables for weight in table.values()]
+        # A write through ``.data`` leaves a tensor's version alone, so some values are watched.
+        self._samples = [
+            weight.reshape(-1)[:: weight.numel() // 16 + 1].numpy()
+            for weight in self._weights
+            if weight.is_cpu and weight.dtype != torch.bfloat16
+        ]
+        self._stamp = self._read_stamp()
+
+    def _read_stamp(self) -> list[object]:
+        weights = [weight for table in self._tables for weight in table.values()]
+        return [
+            *[weight.data_ptr() for weight in weights],
+            *[weight._version for weight in weights if not weight.is_inference()],
+            *[sample.tobytes() for sample in self._samples],
+        ]
+
+    def is_current(self) -> bool:
+        return self._stamp == self._read_stamp()

@@ -1,0 +1,180 @@
+"""The tuned inference path. Every method folds its constants into one common form.
+
+From b = y·entry and v = s = b, each layer computes
+
+    u = soft(v; θ)
+    z, r, s = three sums of (u, v, s, b), weighted for each atom
+    v = r + z·mixing
+
+and the code is gain · soft(v; θ). On a CPU a compiled kernel runs this form; on other devices
+torch does. Both work in blocks and reuse their buffers.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lsalsa import arrays
+from lsalsa.arrays import Array
+from lsalsa.errors import InputError
+from lsalsa.kernels.layers import run_layers
+from lsalsa.kernels.product import aligned_zeros, pack
+from lsalsa.kernels.threads import map_rows
+
+Weight: TypeAlias = float | Tensor
+
+
+@dataclass(frozen=True)
+class Sum:
+    """The weights of the shrunk state u, the state v, the memory s and the input b."""
+
+    u: Weight = 0.0
+    v: Weight = 0.0
+    s: Weight = 0.0
+    b: Weight = 0.0
+
+    @property
+    def weights(self) -> tuple[Weight, ...]:
+        return self.u, self.v, self.s, self.b
+
+
+@dataclass(frozen=True)
+class Layer:
+    threshold: Tensor
+    feed: Sum  # z
+    carry: Sum  # r
+    memory: Sum = Sum()  # s
+
+
+@dataclass(frozen=True)
+class Plan:
+    entry: Tensor  # (n_features, n_atoms)
+    mixing: Tensor  # (n_atoms, n_atoms)
+    layers: Sequence[Layer]
+    threshold: Tensor
+    gain: Weight = 1.0
+
+    def runner(self) -> "CompiledRunner | TorchRunner":
+        compiled = self.entry.is_cpu and self.entry.dtype in (torch.float32, torch.float64)
+        return CompiledRunner(self) if compiled else TorchRunner(self)
+
+
+class CompiledRunner:
+    """Runs a plan on all cores of the CPU."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.entry, self.mixing = (pack(arrays.to_numpy(m)) for m in (plan.entry, plan.mixing))
+        self.n_atoms = len(plan.mixing)
+        self.cost = plan.entry.numel() + len(plan.layers) * plan.mixing.numel()
+        self.output = self._table([plan.threshold, plan.gain])
+        rows = [
+            weight
+            for layer in plan.layers
+            for weight in (
+                layer.threshold,
+                *layer.feed.weights,
+                *layer.carry.weights,
+                *layer.memory.weights,
+            )
+        ]
+        self.layers = self._table(rows).reshape(-1, 13, self.output.shape[1])
+
+    def _table(self, rows: Sequence[Weight]) -> np.ndarray:
+        table = aligned_zeros(len(rows), self.n_atoms, np.empty(0, self.entry.dtype))
+        for line, weight in zip(table, rows, strict=True):
+            line[: self.n_atoms] = arrays.to_numpy(weight)
+        return table
+
+    def fill(self, signals: np.ndarray, codes: np.ndarray) -> bool:
+        """Encode on the calling thread; return whether all codes are finite."""
+        block = kernel_input(signals, codes.dtype)
+        return run_layers(block, self.entry, self.mixing, self.layers, self.output, codes)
+
+    def __call__(self, signals: Array) -> np.ndarray:
+        rows = arrays.to_numpy(signals)
+        codes = np.empty((len(rows), self.n_atoms), self.entry.dtype)
+        if not all(map_rows(lambda at: self.fill(rows[at], codes[at]), len(rows), self.cost)):
+            _explain_overflow(rows)
+        return codes
+
+
+class TorchRunner:
+    """Runs a plan on the device that holds it, leaving out the terms whose weight is zero."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def __call__(self, signals: Array) -> Tensor:
+        entry = self.plan.entry
+        on_device = isinstance(signals, Tensor) and signals.device == entry.device
+        home = entry.device if on_device else "cpu"
+        codes = entry.new_empty((len(signals), entry.shape[1]), device=home)
+        buffers = None
+        with torch.no_grad():
+            for at in arrays.blocks(*codes.shape):
+                block = arrays.to_tensor(signals[at], entry.dtype, entry.device)
+                if buffers is None:
+                    buffers = entry.new_empty((7, len(block), entry.shape[1]))
+                codes[at] = self._run(block, *buffers[:, : len(block)])
+        if codes.numel() and not codes.is_meta and not torch.stack(codes.aminmax()).isfinite().all():
+            _explain_overflow(signals)
+        return codes
+
+    def _run(self, signals: Tensor, *buffers: Tensor) -> Tensor:
+        plan, (b, u, v, s, z, next_v, next_s) = self.plan, buffers
+        s.copy_(v.copy_(torch.mm(signals, plan.entry, out=b)))
+        remembers = any(
+            not _is_zero(weights.s)
+            for layer in plan.layers
+            for weights in (layer.feed, layer.carry)
+        )
+        for layer in plan.layers:
+            terms = (_shrink(v, layer.threshold, u), v, s, b)
+            _combine(layer.carry, terms, next_v).addmm_(_combine(layer.feed, terms, z), plan.mixing)
+            if remembers:
+                s, next_s = _combine(layer.memory, terms, next_s), s
+            v, next_v = next_v, v
+        return _shrink(v, plan.threshold, u).mul_(plan.gain)
+
+
+def kernel_input(rows: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
+    """A contiguous read-only view or copy: one array type, so that a kernel compiles once."""
+    if rows.dtype != dtype:
+        with np.errstate(over="ignore"):
+            rows = rows.astype(dtype)
+    view = np.require(rows, requirements="CA").view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
+
+def _is_zero(weight: Weight) -> bool:
+    return not isinstance(weight, Tensor) and weight == 0
+
+
+def _shrink(state: Tensor, threshold: Tensor, out: Tensor) -> Tensor:
+    return torch.sub(state, torch.clamp(state, -threshold, threshold, out=out), out=out)
+
+
+def _combine(weights: Sum, terms: Sequence[Tensor], out: Tensor) -> Tensor:
+    used = [(w, term) for w, term in zip(weights.weights, terms, strict=True) if not _is_zero(w)]
+    if not used:
+        return out.zero_()
+    torch.mul(used[0][1], used[0][0], out=out)
+    for weight, term in used[1:]:
+        if isinstance(weight, Tensor):
+            out.addcmul_(term, weight)
+        else:
+            out.add_(term, alpha=weight)
+    return out
+
+
+def _explain_overflow(signals: Array) -> None:
+    arrays.check_finite(signals, "signals")
+    raise InputError(
+        "the codes overflowed: the signals are too large for the encoder's precision, or its "
+        "weights diverged; scale the signals and alpha down, or train with a lower learning rate"
+    )

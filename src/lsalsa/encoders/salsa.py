@@ -1,0 +1,76 @@
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from lsalsa.arrays import check_positive
+from lsalsa.dictionary import Alpha, Dictionary
+from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.plan import Layer, Plan, Sum
+
+
+@dataclass(frozen=True)
+class Iterate:
+    u: Tensor
+    x: Tensor
+    d: Tensor
+
+
+class Salsa(Encoder):
+    """SALSA cut off after ``depth`` iterations (Cowen et al., Algorithms 3 and 4).
+
+    From x = Wy and d = 0, with W = Aᵀ and S = (μI + AᵀA)⁻¹:
+
+    u = soft(x + d; α/μ),  x = S(Wy + μ(u − d)),  d = d − u + x
+
+    The code is soft(x; α/μ), as published, so it stays α/μ short of the optimum at any depth.
+    """
+
+    method = "salsa"
+    entry: Tensor  # Wᵀ
+    mixing: Tensor  # Sᵀ
+    threshold: Tensor
+
+    def __init__(
+        self,
+        dictionary: Dictionary,
+        *,
+        depth: int,
+        alpha: Alpha | None = None,
+        mu: float | None = None,
+    ) -> None:
+        self.mu = dictionary.atom_energy if mu is None else check_positive(mu, "mu")
+        super().__init__(dictionary, depth, alpha, mu=self.mu)
+        self._hold("entry", self.atoms.T, learned=self.learned)
+        self._hold("mixing", dictionary.splitting(self.mu), learned=self.learned)
+        self._hold("threshold", self._penalties() / self.mu)
+
+    def splitting(self) -> Tensor:
+        """Sᵀ, which multiplies rows."""
+        return self.mixing
+
+    def iterates(self, signals: Tensor) -> Iterator[Iterate]:
+        splitting = self.splitting()
+        x = b = signals @ self.entry
+        d = torch.zeros_like(b)
+        for _ in range(self.depth):
+            u = soft(x + d, self.threshold)
+            difference = u - d
+            x = b.add(difference, alpha=self.mu) @ splitting
+            d = x - difference
+            yield Iterate(u, x, d)
+
+    def forward(self, signals: Tensor) -> Tensor:
+        for iterate in self.iterates(signals):
+            x = iterate.x
+        return soft(x, self.threshold)
+
+    def fold(self) -> Plan:
+        # The state is v = x + d and the memory is s = x − d, so u − d = u − v/2 + s/2. That is
+        # the next memory, and the next state is 2x minus it. The last layer leaves x alone.
+        mu, memory = self.mu, Sum(u=1, v=-0.5, s=0.5)
+        inner = Layer(self.threshold, Sum(2 * mu, -mu, mu, 2), Sum(-1, 0.5, -0.5), memory)
+        last = Layer(self.threshold, Sum(mu, -mu / 2, mu / 2, 1), Sum())
+        layers = [inner] * (self.depth - 1) + [last]
+        return Plan(self.entry, self.splitting(), layers, self.threshold)

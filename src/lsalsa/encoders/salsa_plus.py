@@ -1,0 +1,59 @@
+import torch
+from torch import Tensor
+
+from lsalsa.arrays import check_positive
+from lsalsa.dictionary import Alpha, Dictionary
+from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.plan import Layer, Plan, Sum
+from lsalsa.errors import InputError
+
+#: μ as a share of an atom's energy.
+DEFAULT_MU = 0.3
+
+
+class SalsaPlus(Encoder):
+    """SALSA in one state, over-relaxed by ρ, with a better start and an unbiased output.
+
+    From v = b = SAᵀy, with S = (μI + AᵀA)⁻¹:
+
+    u = soft(v; α/μ),  v = v + ρ(b − u + μS(2u − v))
+
+    The code is soft(v; α/μ), which converges to the optimum.
+    """
+
+    method = "salsa_plus"
+    entry: Tensor  # (SAᵀ)ᵀ
+    mixing: Tensor  # μS
+    threshold: Tensor
+
+    def __init__(
+        self,
+        dictionary: Dictionary,
+        *,
+        depth: int,
+        alpha: Alpha | None = None,
+        mu: float | None = None,
+        relaxation: float = 1.8,
+    ) -> None:
+        self.mu = DEFAULT_MU * dictionary.atom_energy if mu is None else check_positive(mu, "mu")
+        self.relaxation = check_positive(relaxation, "relaxation")
+        if self.relaxation >= 2:
+            raise InputError(f"relaxation must be below 2 to converge, not {relaxation}")
+        super().__init__(dictionary, depth, alpha, mu=self.mu, relaxation=self.relaxation)
+        splitting = dictionary.splitting(self.mu)
+        entry = torch.tensor(dictionary.atoms, dtype=torch.float64).T @ splitting
+        self._hold("entry", entry, learned=self.learned)
+        self._hold("mixing", self.mu * splitting, learned=self.learned)
+        self._hold("threshold", self._penalties() / self.mu)
+
+    def forward(self, signals: Tensor) -> Tensor:
+        v = b = signals @ self.entry
+        for _ in range(self.depth):
+            u = soft(v, self.threshold)
+            v = v + self.relaxation * (b - u + (2 * u - v) @ self.mixing)
+        return soft(v, self.threshold)
+
+    def fold(self) -> Plan:
+        rho = self.relaxation
+        layer = Layer(self.threshold, feed=Sum(u=2 * rho, v=-rho), carry=Sum(u=-rho, v=1, b=rho))
+        return Plan(self.entry, self.mixing, [layer] * self.depth, self.threshold)

@@ -1,0 +1,69 @@
+"""Products with a matrix that is packed once and used many times."""
+
+import numpy as np
+from numba import njit
+
+from lsalsa.kernels.vectors import TILE_ROWS, TILE_VECTORS, VECTOR_BYTES, tile
+
+#: Rows that go through all layers together: their state stays in the L2 cache at a few hundred
+#: atoms, and at thousands they amortise reading the matrix.
+BLOCK_ROWS = 16 * TILE_ROWS
+
+_tall1, _tall2, _tall3, _tall4 = (tile(TILE_ROWS, width) for width in (1, 2, 3, 4))
+_flat1, _flat2, _flat3, _flat4 = (tile(1, width) for width in (1, 2, 3, 4))
+
+
+@njit(cache=True, nogil=True)
+def aligned_zeros(n_rows: int, width: int, like: np.ndarray) -> np.ndarray:
+    """Zeros of ``like``'s type whose rows start on vector boundaries.
+
+    Each row is an odd number of vectors long, so that a column spreads over the cache's sets.
+    """
+    lanes = VECTOR_BYTES // like.itemsize
+    padded = ((width + lanes - 1) // lanes | 1) * lanes
+    raw = np.zeros(n_rows * padded + lanes, like.dtype)
+    skip = (lanes - np.intp(raw.ctypes.data) // like.itemsize % lanes) % lanes
+    return raw[skip : skip + n_rows * padded].reshape(n_rows, padded)
+
+
+def pack(matrix: np.ndarray) -> np.ndarray:
+    """Cut ``matrix`` into zero-padded panels of columns, each one tile wide and contiguous."""
+    inner, width = matrix.shape
+    panel = TILE_VECTORS * VECTOR_BYTES // matrix.itemsize
+    count = -(-width // panel)
+    size = count * inner * panel
+    panels = aligned_zeros(1, size, np.empty(0, matrix.dtype))[0, :size].reshape(-1, inner, panel)
+    for index in range(count):
+        columns = matrix[:, index * panel : (index + 1) * panel]
+        panels[index, :, : columns.shape[1]] = columns
+    return panels
+
+
+@njit(cache=True, nogil=True)
+def add_product(
+    left: np.ndarray, panels: np.ndarray, out: np.ndarray, n_rows: int, width: int
+) -> None:
+    """``out[:n_rows, :width] += left[:n_rows] @ matrix``; ``out`` is from ``aligned_zeros``."""
+    lanes = VECTOR_BYTES // out.itemsize
+    whole = n_rows - n_rows % TILE_ROWS
+    for index in range(len(panels)):
+        panel, column = panels[index], index * TILE_VECTORS * lanes
+        vectors = min(TILE_VECTORS, (width - column + lanes - 1) // lanes)
+        for row in range(0, whole, TILE_ROWS):
+            if vectors == 4:
+                _tall4(left, row, panel, out, column)
+            elif vectors == 3:
+                _tall3(left, row, panel, out, column)
+            elif vectors == 2:
+                _tall2(left, row, panel, out, column)
+            else:
+                _tall1(left, row, panel, out, column)
+        for row in range(whole, n_rows):
+            if vectors == 4:
+                _flat4(left, row, panel, out, column)
+            elif vectors == 3:
+                _flat3(left, row, panel, out, column)
+            elif vectors == 2:
+                _flat2(left, row, panel, out, column)
+            else:
+                _flat1(left, row, panel, out, column)

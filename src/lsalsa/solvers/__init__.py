@@ -1,0 +1,1 @@
+"""Optimal codes, and the dictionaries that they are for."""

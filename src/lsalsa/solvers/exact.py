@@ -1,0 +1,138 @@
+"""Optimal codes with a certificate."""
+
+import contextlib
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from lsalsa import arrays
+from lsalsa.arrays import Array
+from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.plan import CompiledRunner, kernel_input
+from lsalsa.encoders.salsa_plus import SalsaPlus
+from lsalsa.errors import ConvergenceWarning, InputError
+from lsalsa.kernels.active_set import finish
+from lsalsa.kernels.product import pack
+from lsalsa.kernels.threads import map_rows
+from lsalsa.solvers.iterative import iterate
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Codes, and for each signal its relative duality gap and whether that met the tolerance."""
+
+    codes: Array
+    gap: Array
+    converged: Array
+
+
+def solve(
+    dictionary: Dictionary,
+    signals: Array,
+    *,
+    tol: float = 1e-5,
+    warm_start: Encoder | None = None,
+    max_iter: int = 5000,
+) -> Solution:
+    """Find the optimal code of each signal, to a relative duality gap of ``tol``.
+
+    An encoder gives a first guess, on the signals' device; an active-set method finishes it on
+    the CPU; and the few signals that defeat it, if any, are iterated to the tolerance.
+
+    Parameters
+    ----------
+    signals : (n_signals, n_features)
+    warm_start : Encoder, optional
+        Gives the first guess in place of ``salsa_plus``. It changes the speed, not the optimum.
+    max_iter : int
+        The most rounds of the active-set method, and the most iterations after it.
+
+    Returns
+    -------
+    Solution
+        Its codes are float64, since rounding them to float32 can alone cost a gap of 1e-5.
+        A ``ConvergenceWarning`` counts the signals that fell short.
+    """
+    tol = arrays.check_positive(tol, "tol")
+    max_iter = arrays.check_count(max_iter, "max_iter")
+    signals = arrays.as_rows(signals, "signals", dictionary.n_features)
+    device = arrays.device_of(signals)
+    if warm_start is None:
+        warm_start = dictionary.derived("start", device, lambda: _start(dictionary).to(device))
+    elif not isinstance(warm_start, Encoder) or warm_start.atoms.shape != dictionary.atoms.shape:
+        raise InputError(f"warm_start must be an encoder that was made for {dictionary}")
+
+    codes, gap = _finish_all(dictionary, signals, warm_start, tol, max_iter)
+    converged = gap <= tol
+    if not converged.all():
+        arrays.check_finite(signals, "signals")
+        _iterate_rest(dictionary, signals, codes, gap, tol, max_iter)
+        converged = gap <= tol
+        if short := int((~converged).sum()):
+            warnings.warn(
+                f"{short} of {len(gap)} signals fell short of tol={tol:g} (the worst gap is "
+                f"{gap.max():.2g}); raise max_iter or tol, and see .converged for which",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+    return Solution(*(arrays.like(part, signals) for part in (codes, gap, converged)))
+
+
+def _start(dictionary: Dictionary) -> Encoder:
+    # A larger support makes each change to it dearer, and so pays for a longer warm start.
+    return SalsaPlus(dictionary, depth=max(4, round(math.sqrt(dictionary.n_atoms))))
+
+
+def _finish_all(
+    dictionary: Dictionary, signals: Array, encoder: Encoder, tol: float, max_rounds: int
+) -> tuple[np.ndarray, np.ndarray]:
+    problem = dictionary.derived(
+        "active set",
+        None,
+        lambda: (
+            pack(dictionary.atoms.T.astype(float)),
+            dictionary.gram.numpy(),
+            dictionary.penalties(),
+        ),
+    )
+    runner = encoder.runner()
+    codes, gap = np.zeros((len(signals), dictionary.n_atoms)), np.empty(len(signals))
+
+    def work(at: slice) -> None:
+        rows = arrays.to_numpy(signals[at])
+        start = np.zeros(codes[at].shape, np.float32)
+        # Signals beyond float32's range leave the guess useless, but not the finish.
+        if isinstance(runner, CompiledRunner):
+            guess = start.astype(runner.entry.dtype, copy=False)
+            runner.fill(rows, guess)
+            start = guess.astype(np.float32, copy=False)
+        else:
+            with contextlib.suppress(InputError):
+                start[:] = arrays.to_numpy(runner(signals[at]))
+        finish(kernel_input(rows, np.float64), start, *problem, tol, max_rounds, codes[at], gap[at])
+
+    map_rows(work, len(signals), 2 * encoder.matmuls * dictionary.n_atoms**2)
+    return codes, gap
+
+
+def _iterate_rest(
+    dictionary: Dictionary,
+    signals: Array,
+    codes: np.ndarray,
+    gap: np.ndarray,
+    tol: float,
+    max_iter: int,
+) -> None:
+    device = arrays.device_of(signals)
+    dtype = arrays.precise_dtype(device)
+    rest = np.flatnonzero(~(gap <= tol))
+    for block in arrays.blocks(len(rest), dictionary.n_atoms + dictionary.n_features):
+        at = rest[block]
+        start = np.nan_to_num(codes[at], posinf=0, neginf=0)
+        given = (arrays.to_tensor(part, dtype, device) for part in (signals[at], start))
+        with torch.no_grad():
+            codes[at], gap[at] = map(arrays.to_numpy, iterate(dictionary, *given, tol, max_iter))

@@ -1,0 +1,168 @@
+"""Dictionary learning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm.auto import tqdm
+
+from lsalsa import arrays
+from lsalsa.arrays import Array
+from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.fista import Fista
+from lsalsa.encoders.salsa_plus import SalsaPlus
+from lsalsa.errors import InputError
+from lsalsa.progress import Checkpoint
+from lsalsa.solvers.alpha import choose_alpha
+
+_SALSA_DEPTH, _FISTA_DEPTH = 20, 200
+#: An atom is dead once this many signals for each atom have passed without using it.
+_DEAD_AFTER = 8
+_SAVE_EVERY = 20
+
+
+@dataclass
+class _State:
+    """All that a later step needs, in units where the signals' mean energy is 1."""
+
+    atoms: Tensor
+    code_products: Tensor  # a running XᵀX
+    signal_products: Tensor  # a running XᵀY
+    idle: Tensor  # signals seen since each atom was last used
+    alpha: float
+    step: int = 0
+
+
+def learn_dictionary(
+    signals: Array,
+    n_atoms: int | None = None,
+    alpha: float | Literal["auto"] = "auto",
+    *,
+    method: Literal["online", "sgd"] = "online",
+    steps: int = 200,
+    batch_size: int = 512,
+    learning_rate: float = 1.0,
+    seed: int = 0,
+    device: torch.device | str | None = None,
+    progress: bool = False,
+    checkpoint: Checkpoint | None = None,
+) -> Dictionary:
+    """Learn atoms of unit norm in which ``signals``, (n_signals, n_features), are sparse.
+
+    Parameters
+    ----------
+    n_atoms : int, optional
+        By default, as many as there are features.
+    alpha : float or "auto"
+        ``auto`` is the paper's rule: the smallest α that makes 89% of the optimal codes zero.
+    method : "online" or "sgd"
+        ``online`` refits each atom to running sums (Mairal et al., 2010). ``sgd`` is the paper's:
+        gradient steps on FISTA's codes, with ``learning_rate`` relative to the signals' energy.
+    device : optional
+        Where the work is done; by default, where the signals are.
+    checkpoint : Checkpoint, optional
+        Keeps progress, so that an interrupted call can go on.
+    """
+    signals = arrays.finite_rows(signals, "signals")
+    n_atoms = arrays.check_count(signals.shape[1] if n_atoms is None else n_atoms, "n_atoms")
+    steps, batch_size = arrays.check_count(steps, "steps"), arrays.check_count(batch_size, "batch_size")
+    learning_rate = arrays.check_positive(learning_rate, "learning_rate")
+    seed = arrays.check_count(seed, "seed", least=0)
+    fixed = None if isinstance(alpha, str) and alpha == "auto" else arrays.check_positive(alpha, "alpha")
+    if method not in ("online", "sgd"):
+        raise InputError(f"there is no learning method {method!r}; use 'online' or 'sgd'")
+    device = arrays.device_of(signals) if device is None else torch.device(device)
+    draw, unit = _sampler(signals, seed, device)
+    sample = draw(0, max(256, min(2000, 200_000 // n_atoms)))
+
+    if checkpoint and (saved := checkpoint.load(device)):
+        state = _State(**saved)
+    else:
+        atoms = _fresh_atoms(draw(1, n_atoms), seed)
+        start = choose_alpha(atoms, sample) if fixed is None else fixed / unit
+        products = atoms.new_zeros(n_atoms, n_atoms), torch.zeros_like(atoms)
+        state = _State(atoms, *products, atoms.new_zeros(n_atoms), start)
+
+    bar = tqdm(range(state.step, steps), "dictionary", leave=False, disable=not progress)
+    for step in bar:
+        batch = draw(step + 2, batch_size)
+        if fixed is None and step and step in (steps // 8, steps // 2):
+            state.alpha = choose_alpha(state.atoms, sample)
+        current = Dictionary(state.atoms, state.alpha)
+        if method == "online":
+            codes = SalsaPlus(current, depth=_SALSA_DEPTH).to(device).encode(batch)
+            _refit_atoms(state, batch, codes)
+        else:
+            codes = Fista(current, depth=_FISTA_DEPTH).to(device).encode(batch)
+            descent = codes.T @ (batch - codes @ state.atoms) / len(batch)
+            state.atoms = _normalized(state.atoms + learning_rate * descent)
+        state.step += 1
+        if state.step < 0.9 * steps:
+            _redraw_dead(state, batch, codes, seed)
+        if checkpoint and state.step % _SAVE_EVERY == 0:
+            checkpoint.save(vars(state))
+    return Dictionary(state.atoms, fixed or unit * choose_alpha(state.atoms, sample))
+
+
+def _sampler(
+    signals: Array, seed: int, device: torch.device
+) -> tuple[Callable[[int, int], Tensor], float]:
+    """A function from (draw number, size) to non-zero signals of mean energy 1, and that unit."""
+    norms = np.zeros(len(signals))
+    for at in arrays.blocks(*signals.shape):
+        norms[at] = np.linalg.norm(arrays.to_numpy(signals[at]).astype(float), axis=1)
+    usable = np.flatnonzero(norms)
+    if not len(usable):
+        raise InputError("atoms cannot be learned from no signals or all-zero ones; give others")
+    unit = float(np.sqrt(np.mean(norms[usable] ** 2)))
+
+    def draw(number: int, size: int) -> Tensor:
+        rows = np.random.default_rng([seed, number]).choice(usable, size, size > len(usable))
+        scaled = arrays.to_numpy(signals[rows]).astype(float) / unit
+        return arrays.to_tensor(scaled, torch.float32, device)
+
+    return draw, unit
+
+
+def _normalized(rows: Tensor) -> Tensor:
+    return rows / rows.norm(dim=-1, keepdim=True).clamp(min=1e-30)
+
+
+def _fresh_atoms(rows: Tensor, seed: int) -> Tensor:
+    # The noise parts repeated signals, which would otherwise stay twin atoms for good.
+    noise = torch.randn(rows.shape, generator=torch.Generator().manual_seed(seed))
+    return _normalized(_normalized(rows) + 0.02 * _normalized(noise.to(rows.device)))
+
+
+def _refit_atoms(state: _State, batch: Tensor, codes: Tensor) -> None:
+    """One pass of block coordinate descent, on sums that forget the codes of early atoms."""
+    kept = (1 - 1 / (state.step + 1)) ** 8
+    state.code_products.addmm_(codes.T, codes, beta=kept)
+    state.signal_products.addmm_(codes.T, batch, beta=kept)
+    atoms, usage = state.atoms, state.code_products.diagonal()
+    # The damping keeps a rarely used atom from collapsing onto the one signal that used it.
+    weights = usage + 0.1 * usage.median() + 1e-12
+    for start in range(0, len(atoms), 64):
+        span = slice(start, start + 64)
+        products = state.code_products[span]
+        misfit = torch.addmm(state.signal_products[span], products, atoms, alpha=-1)
+        for atom, error, weight, coupling in zip(
+            atoms[span], misfit, weights[span], products[:, span], strict=True
+        ):
+            change = _normalized(atom + error / weight) - atom
+            atom += change
+            misfit.addr_(coupling, change, alpha=-1)
+
+
+def _redraw_dead(state: _State, batch: Tensor, codes: Tensor, seed: int) -> None:
+    """Replace unused atoms with the signals that the others explain worst."""
+    state.idle = torch.where(codes.any(dim=0), 0, state.idle + len(batch))
+    dead = (state.idle >= _DEAD_AFTER * len(state.atoms)).nonzero()[: len(batch) // 4 + 1, 0]
+    if len(dead):
+        worst = (batch - codes @ state.atoms).norm(dim=1).topk(len(dead)).indices
+        state.atoms[dead] = _fresh_atoms(batch[worst], seed + state.step)
+        state.idle[dead] = state.signal_products[dead] = 0
+        state.code_products[dead] = state.code_products[:, dead] = 0

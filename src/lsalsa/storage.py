@@ -1,0 +1,106 @@
+"""Model files: safetensors, with one JSON document in the metadata. See docs/file-formats.md."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+import torch
+from torch import Tensor
+
+from lsalsa.arrays import check_count
+from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.base import Encoder, SignalFormat
+from lsalsa.encoders.registry import make_encoder
+from lsalsa.errors import InputError
+from lsalsa.files import atomic
+
+FORMAT_VERSION = 1
+_KEY, _ATOMS = "lsalsa", "dictionary.atoms"
+
+
+def save(model: Encoder | Dictionary, path: str | os.PathLike[str]) -> None:
+    """Write an encoder, a separator or a dictionary, with all that is needed to use it."""
+    if not isinstance(model, Encoder | Dictionary):
+        raise InputError(f"save takes an encoder or a Dictionary, not {type(model).__name__}")
+    dictionary = model.dictionary if isinstance(model, Encoder) else model
+    tensors = {_ATOMS: torch.tensor(dictionary.atoms)}
+    header: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "sources": [
+            {"name": each.name, "atoms": each.stop - each.start, "alpha": each.alpha}
+            for each in dictionary.sources
+        ],
+    }
+    if isinstance(model, Encoder):
+        tensors |= {name: value.cpu().contiguous() for name, value in model.state_dict().items()}
+        header |= {
+            "method": model.method,
+            "depth": model.depth,
+            "options": model.options,
+            "signal_format": asdict(model.signal_format),
+        }
+    with atomic(path) as scratch:
+        scratch.write_bytes(safetensors.torch.save(tensors, {_KEY: json.dumps(header)}))
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what :func:`save` wrote: an ``Encoder`` or a ``Dictionary``, on the CPU."""
+    header, tensors = _read(Path(path))
+    try:
+        return _build(header, tensors)
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged ({error}); copy it again or refit it") from None
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    if not path.is_file():
+        raise InputError(f"there is no model file {path}; check the path")
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            header = json.loads((file.metadata() or {})[_KEY])
+            version = check_count(header["format_version"], "format_version")
+            names = file.keys() if version <= FORMAT_VERSION else []
+            tensors = {name: file.get_tensor(name) for name in names}
+    except safetensors.SafetensorError as error:
+        raise InputError(
+            f"{path} is truncated or is not a model file ({error}); copy it again or refit it"
+        ) from None
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path} was not written by lsalsa; use a file from lsalsa.save") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this lsalsa reads up to "
+            f"{FORMAT_VERSION}; upgrade lsalsa"
+        )
+    return header, tensors
+
+
+def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dictionary:
+    dictionary = Dictionary(
+        tensors.pop(_ATOMS),
+        [source["alpha"] for source in header["sources"]],
+        sources={source["name"]: source["atoms"] for source in header["sources"]},
+    )
+    if "method" not in header:
+        return dictionary
+    # Checked before building, since a wrong size could ask for any amount of memory.
+    if tensors["mixing"].shape != (dictionary.n_atoms,) * 2:
+        raise ValueError("its matrices do not match its dictionary")
+    if "log_thresholds" in tensors and len(tensors["log_thresholds"]) != header["depth"] + 1:
+        raise ValueError("its layers do not match its depth")
+    if not all(value.isfinite().all() for value in tensors.values()):
+        raise ValueError("its weights hold NaN or infinity")
+    encoder = make_encoder(header["method"], dictionary, header["depth"], **header["options"])
+    encoder.to(tensors["mixing"].dtype).load_state_dict(tensors)
+    described = header["signal_format"]
+    patch, (black, white), columns = (described[key] for key in ("patch", "pixel_range", "columns"))
+    if patch is not None and check_count(patch, "patch") ** 2 != dictionary.n_features:
+        raise ValueError("its patch size does not match its dictionary")
+    encoder.signal_format = SignalFormat(
+        patch, (float(black), float(white)), None if columns is None else tuple(columns)
+    )
+    return encoder
