@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from lsalsa.data.imageset import Dataset, Images
+from lsalsa.data.pixels import decode_pixels
 from lsalsa.errors import InputError
 
 ARCHIVE = "kagglecatsanddogs_5340.zip"
@@ -72,8 +73,9 @@ def _collect(found: list[list[str]], read: Callable[[str], bytes], place: Path) 
 
 
 def _shrink(content: bytes) -> np.ndarray:
-    grey = Image.open(io.BytesIO(content)).convert("L")
-    return np.asarray(grey.resize((SIDE, SIDE), Image.Resampling.BILINEAR))
+    grey = Image.fromarray(decode_pixels(io.BytesIO(content), grey=True))
+    small = np.asarray(grey.resize((SIDE, SIDE), Image.Resampling.BILINEAR))
+    return np.rint(small.clip(0, 1) * 255).astype(np.uint8)
 
 
 def _notes(labels: np.ndarray, skipped: int) -> tuple[str, ...]:
