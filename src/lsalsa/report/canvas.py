@@ -42,32 +42,41 @@ THEME: dict[str, Any] = {
 
 
 def panels(
-    count: int, title: str, x_label: str, y_label: str, legend: Sequence[Any]
+    title: str, x_label: str, y_label: str, legend: Sequence[Any], subtitles: Sequence[str] = ("",)
 ) -> tuple[Figure, list[Axes]]:
-    """A titled figure of ``count`` plots, with shared labels and the ``legend`` handles below."""
+    """A figure with a plot for each subtitle, shared labels, and the ``legend`` handles below."""
+    count = len(subtitles)
     columns = count if count <= 4 else 3 if count in (5, 6, 9) else 4
     rows = math.ceil(count / columns)
     width, plots = (4.3, 3.0) if count == 1 else (min(8.6, 3.9 * columns), 2.25 * rows - 0.1)
     longest = max((len(handle.get_label()) for handle in legend), default=1)
-    per_row = max(1, int((width - 0.1) / (0.52 + 0.075 * longest)))
+    per_row = max(1, int((width - 0.1) / (0.42 + 0.07 * longest)))
     key = 0.21 * math.ceil(len(legend) / per_row) + 0.08
-    top = 0.36 if count == 1 else 0.64
+    top = 0.64 if any(subtitles) else 0.36
     height = plots + top + 0.52 + key
     figure = Figure(figsize=(width, height), dpi=DPI)
     left, bottom = 0.76 / width, (key + 0.52) / height
     grid = figure.add_gridspec(
         rows, columns, left=left, right=1 - 0.14 / width, bottom=bottom, top=1 - top / height
     )
-    grid.update(wspace=0.27, hspace=0.36)
+    grid.update(wspace=0.3, hspace=0.36)
     figure.text(0.06 / width, 1 - 0.08 / height, title, va="top", weight="bold")
     figure.text((1 + left) / 2, (key + 0.06) / height, x_label, ha="center")
     middle = bottom + plots / height / 2
     figure.text(0.06 / width, middle, y_label, rotation=90, va="center")
     if legend:
         figure.legend(
-            handles=legend, loc="lower center", ncols=per_row, columnspacing=1, borderaxespad=0.1
+            handles=legend,
+            loc="lower center",
+            ncols=per_row,
+            columnspacing=0.8,
+            handletextpad=0.5,
+            borderaxespad=0.1,
         )
-    return figure, [figure.add_subplot(grid[divmod(i, columns)]) for i in range(count)]
+    return figure, [
+        figure.add_subplot(grid[divmod(place, columns)], title=subtitle)
+        for place, subtitle in enumerate(subtitles)
+    ]
 
 
 def plain_ticks(axis: Axis, ticks: Sequence[float]) -> None:
@@ -102,6 +111,6 @@ def save(figure: Figure, path: Path) -> None:
             return
         image = image.quantize(255, Image.Quantize.FASTOCTREE)
         # The palette holds averages, which would turn the background a little grey.
-        image.putpalette((image.getpalette() or [])[: 3 * 255] + [255, 255, 255])
+        image.putpalette([*(image.getpalette() or [])[: 3 * 255], 255, 255, 255])
         image.paste(255, mask=Image.fromarray(pixels.min(axis=2) == 255))
         image.save(scratch)

@@ -63,10 +63,11 @@ def plot(table: pd.DataFrame, quantity: Quantity, axis: str, title: str) -> Figu
     # The paper's times come from other hardware, so its figures go only against depth.
     published = axis == "depth" and "published_percent" in table
     published = published and bool(table.published_percent.notna().any())
-    legend = [_handle(method) for method in table.method.unique()]
+    marked = table.assign(marked=table[x] > 0).groupby("method", sort=False).marked.any()
+    legend = [_handle(str(method), has_points) for method, has_points in marked.items()]
     if published:
         legend.append(Line2D([], [], c="#444444", ls=":", marker="o", mfc="w", label="published"))
-    figure, (axes,) = panels(1, title, x_label, quantity.label, legend)
+    figure, (axes,) = panels(title, x_label, quantity.label, legend)
     axes.set_xscale("log")
     for method, rows in table.sort_values("depth", kind="stable").groupby("method", sort=False):
         _draw(axes, str(method), rows, x, quantity, published)
@@ -84,9 +85,10 @@ def plot(table: pd.DataFrame, quantity: Quantity, axis: str, title: str) -> Figu
     return figure
 
 
-def _handle(method: str) -> Line2D:
+def _handle(method: str, marked: bool) -> Line2D:
     look = style(method)
-    return Line2D([], [], c=look.colour, ls=look.line, marker=look.marker, ms=5, label=method)
+    marker = look.marker if marked else ""
+    return Line2D([], [], c=look.colour, ls=look.line, marker=marker, ms=5, label=method)
 
 
 def _draw(

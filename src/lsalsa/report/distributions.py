@@ -36,23 +36,23 @@ def _clouds(found: dict[tuple[str, int], np.ndarray], source: str) -> Figure:
         for method in dict.fromkeys(method for method, _ in found)
     ]
     title = f"Sparsity and error per signal: {source}"
-    figure, grid = panels(len(depths), title, "sparsity (share of zeros)", "RMSE", legend)
+    subtitles = [f"T = {depth}" for depth in depths]
+    figure, grid = panels(title, "sparsity (share of zeros)", "RMSE", legend, subtitles)
     everything = np.concatenate(list(found.values()))
     low, high = np.quantile(everything[:, 1], [0.01, 0.999]) * [0.7, 1.4]
-    low = max(low, high / LOG_RANGE / 10)
+    low = max(low, high / LOG_RANGE)
     sparsest = min(0.9, np.quantile(everything[:, 0], 0.002))
     for axes, depth in zip(grid, depths, strict=True):
         for (method, at), cloud in found.items():
             if at == depth:
-                look = {"color": style(method).colour, "marker": style(method).marker, "ls": ""}
-                axes.plot(*cloud.T, ms=2.4, mew=0, alpha=0.4, **look)
+                colour, marker = style(method).colour, style(method).marker
+                axes.plot(*cloud.T, marker, color=colour, ms=2.4, mew=0, alpha=0.4)
                 middle = np.maximum(np.median(cloud, axis=0), [0, low])
-                axes.plot(*middle, ms=7, mec="k", mew=0.8, zorder=3, clip_on=False, **look)
+                axes.plot(*middle, marker, color=colour, ms=7, mec="k", zorder=3, clip_on=False)
         axes.set_yscale("log")
         plain_ticks(axes.yaxis, log_ticks(low, high, 5))
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.set(xlim=(sparsest - 0.02, 1.02), ylim=(low, high))
-        axes.set_title(f"T = {depth}", loc="left" if len(depths) > 1 else "right")
     return figure
 
 
@@ -68,8 +68,10 @@ def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, 
             Line2D([], [], color=colour, label="learned: S⁻¹"),
         ]
         depths = rows.groupby("depth")
-        figure, grid = panels(len(depths), f"Curvature: {method}", "rank", "eigenvalue", legend)
-        for axes, (depth, spectrum) in zip(grid, depths, strict=True):
+        subtitles = [f"T = {t}: {premises[method, t]['premise']}" for t, _ in depths]
+        title = f"Theorem 2's premise: {method}"
+        figure, grid = panels(title, "rank", "eigenvalue", legend, subtitles)
+        for axes, (_, spectrum) in zip(grid, depths, strict=True):
             values = spectrum[["original", "learned"]].to_numpy()
             axes.plot(values[:, 0], color="#444444", linestyle="--", linewidth=1.2, zorder=3)
             axes.plot(values[:, 1], color=colour, linewidth=1.8)
@@ -84,6 +86,4 @@ def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, 
                 below = [-tick for tick in log_ticks(1, max(1, -low), 2) if tick <= -low]
                 plain_ticks(axes.yaxis, [*below, 0, *log_ticks(1, max(1, high), 3)])
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-            title = f"T = {depth}: {premises[method, depth]['premise']}"
-            axes.set_title(title, loc="left", y=1 if len(depths) > 1 else 0.9)
         yield f"spectra-{method}.png", figure

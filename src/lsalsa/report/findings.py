@@ -66,15 +66,18 @@ def _cost(results: Results) -> Iterator[Point]:
 
 
 def _lsalsa(experiments: Sequence[Results]) -> Iterator[Point]:
-    parts = []
+    parts, total, won = [], 0, 0
     for rival in ("fista", "salsa", "lista"):
         ratios = [each.ratio("lsalsa", t, rival, t) for each in experiments for t in each.depths]
         if verdicts := [below(ratio, 1) for ratio in ratios if ratio.known]:
             wins = verdicts.count(Verdict.HOLDS)
-            parts.append(f"{rival} at {wins} of {len(verdicts)}")
+            total, won = total + len(verdicts), won + wins
+            parts.append(f"{wins} of {len(verdicts)} against {rival}")
     if parts:
-        text = f"Counting {_cases(experiments)}, its RMSE is clearly below that of "
-        yield Point("lsalsa against the paper's baselines.", f"{text}{listing(parts)}.")
+        yield Point(
+            f"lsalsa wins {won} of {total} comparisons with the paper's baselines.",
+            f"A win is a clearly lower RMSE at the same depth: {listing(parts)}.",
+        )
 
 
 def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
@@ -92,7 +95,7 @@ def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
         ]
         text = f"It reaches a mean PSNR of {decibels(best)} dB" + f" at T = {depth}" * bool(depth)
         text += f", {listing(gains)}." if gains else "."
-        yield Point(f"{method} separates {each.name} best.", text)
+        yield Point(f"On {each.name}, {method} recovers the sources best.", text)
 
 
 def _claims(checked: Sequence[Claim]) -> Iterator[Point]:
@@ -145,5 +148,11 @@ def _curvature(experiments: Sequence[Results]) -> Iterator[Point]:
 
 
 def _targets(experiments: Sequence[Results]) -> Iterator[Point]:
-    if verdicts := [target.verdict for each in experiments for target in targets.check(each)]:
-        yield Point(f"Of this project's own targets, {tally(verdicts)}.", "")
+    if aims := [target for each in experiments for target in targets.check(each)]:
+        met = sum(aim.verdict is Verdict.HOLDS for aim in aims)
+        missed = dict.fromkeys(aim.experiment for aim in aims if aim.verdict is Verdict.FAILS)
+        unsure = sum(aim.verdict is Verdict.INCONCLUSIVE for aim in aims)
+        text = "They concern lsalsa_plus and separator, and are no claims of the paper."
+        text += f" Missed on {listing(missed)}." if missed else ""
+        text += f" Inconclusive: {unsure}." if unsure else ""
+        yield Point(f"This project meets {met} of its own {len(aims)} targets.", text)

@@ -31,11 +31,11 @@ def headline(results: Results) -> str:
 
 
 def _grid(cells: dict[tuple[str, int], str]) -> list[str]:
-    methods = list(dict.fromkeys(method for method, depth in cells if depth))
     depths = sorted({depth for _, depth in cells if depth})
     lines = []
     for start in range(0, len(depths), DEPTHS_PER_LINE):
         part = depths[start : start + DEPTHS_PER_LINE]
+        methods = dict.fromkeys(method for method, depth in cells if depth in part)
         rows = [["method", *(f"T = {depth}" for depth in part)]]
         rows += [[m, *(cells.get((m, depth), "") for depth in part)] for m in methods]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -20,7 +20,7 @@ from lsalsa.report.text import number, percent
 
 ERROR_CAPTION = (
     "RMSE from the optimal codes on the test set, with 95% bands. Lower is better; “zero” is the "
-    "all-zero code. The axis stops a thousand times below the highest error."
+    "all-zero code. A curve that falls below a thousandth of the highest error leaves the plot."
 )
 TARGETS_CAPTION = "What this project aims for with the methods that it adds. " + targets.RULE.text
 
@@ -150,7 +150,8 @@ def _sparsity(results: Results) -> Iterator[Block]:
         results,
         _per_source(results, "clouds-{}.png", "Sparsity and error of each signal of {}"),
         "Each dot is a test signal, and each large marker a method's median; lower and further "
-        "right is better. Signals with no error are left out.",
+        "right is better. Signals with no error are left out, and a median below the axis sits "
+        "on it.",
         wide=True,
     )
     yield tables.sparsity(results)
@@ -165,7 +166,7 @@ def _curvature(results: Results) -> Iterator[Block]:
         {f"spectra-{method}.png": f"Spectra of {method}" for method in results.methods},
         "The paper's Theorem 2 assumes that training adds curvature: that the least eigenvalue of "
         "the learned S⁻¹ exceeds that of μI + AᵀA. Each panel says whether this premise holds.",
-        wide=len(results.depths) > 1,
+        wide=True,
     )
     yield tables.curvature(results)
 

@@ -135,13 +135,16 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
             f"params.yaml to check its claims: {', '.join(paper.STATEMENTS)}."
         )
         return
-    yield _scoreboard(checked)
-    for name in dict.fromkeys(claim.experiment for claim in checked):
-        own = [claim for claim in checked if claim.experiment == name]
+    *each, overall = checked
+    yield _scoreboard(each)
+    caption = "The paper states this once, for no experiment in particular."
+    yield tables.verdicts("overall", "Over all experiments", caption, "published", [overall])
+    for name in dict.fromkeys(claim.experiment for claim in each):
+        own = [claim for claim in each if claim.experiment == name]
         title = f"{name}: {tally(claim.verdict for claim in own if claim.expected)}"
         caption = "In brackets: 95% bootstrap intervals over test images."
         table = tables.verdicts("claims", title, caption, "published", own)
-        yield replace(table, folded=len(own) > 1)
+        yield replace(table, folded=True)
     yield Heading("How verdicts are reached")
     yield Paragraph(
         "“Clearly” means that the 95% interval lies wholly on one side. A claim that meets neither "
@@ -152,7 +155,7 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
 
 
 def _scoreboard(checked: Sequence[Claim]) -> Table:
-    stated = [claim for claim in checked if claim.expected and claim.rule is not claims.SPEED]
+    stated = [claim for claim in checked if claim.expected]
     names = list(dict.fromkeys(claim.experiment for claim in stated))
 
     def cell(own: list[Claim]) -> Cell:
@@ -169,7 +172,7 @@ def _scoreboard(checked: Sequence[Claim]) -> Table:
     ]
     caption = (
         "A cell holds only if all its checks do; a dash means that the paper states no figure. "
-        "Each check is listed below. Budgets other than “paper” differ from the published "
-        "protocol in data, search and optimiser."
+        "Each check is listed below. Only the budget “paper” follows the published protocol, so "
+        "a claim that does not hold here may still hold under that."
     )
     return Table("scoreboard", "Verdicts", caption, ["claim", *names], rows)

@@ -1,0 +1,114 @@
+"""The pages, read back as a Markdown renderer and a browser would read them."""
+
+import os
+import re
+import shutil
+import subprocess
+from html import unescape
+
+import pandas as pd
+import pytest
+from markdown_it import MarkdownIt
+
+from lsalsa.errors import InputError
+from lsalsa.report.render import escape_latex, escape_markdown
+from lsalsa.report.results import write_table
+from lsalsa.report.summary import write_summary
+from lsalsa.report.text import number
+
+MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
+
+
+@pytest.fixture(scope="module")
+def reports(mixture):
+    folder = mixture.root / "reports"
+    shutil.copytree(mixture.out, folder / "experiments" / "earlier")
+    (folder / "experiments" / "stray").mkdir()
+    write_summary(folder, [])
+    return folder
+
+
+def test_the_headline_has_only_the_experiments_asked_for(reports):
+    headline = write_summary(reports, ["toy"])
+    assert re.search(r"lsalsa_plus +0\.0400 \(2\.00\) +0\.00800 \(6\.00\)", headline)
+    assert "optimal: 24.50; linear: 27.50" in headline
+    assert "earlier" not in headline
+
+
+def test_claims_cover_every_folder(reports):
+    table = pd.read_csv(reports / "claims.csv")
+    assert list(table)[:5] == ["claim", "experiment", "published", "measured", "verdict"]
+    assert set(table.experiment) == {"toy", "earlier", "all"}
+    assert set(table.verdict[table.published.str.startswith("not stated")]) == {"inconclusive"}
+
+
+def test_findings_are_computed(reports):
+    page = (reports / "README.md").read_text()
+    assert "lsalsa_plus comes closest to the optimal codes most often" in page
+    assert "30.5 dB at T = 1, 6.0 dB above the optimal codes and 3.0 dB above ridge" in page
+    assert "premise holds for 2 of 4" in page
+
+
+@pytest.mark.parametrize("name", ["README.md", "index.html", "experiments/toy/README.md"])
+def test_every_link_leads_to_a_local_file_and_no_text_becomes_markup(reports, name):
+    path = reports / name
+    page = MARKDOWN.render(path.read_text()) if path.suffix == ".md" else path.read_text()
+    links = re.findall(r'(?:href|src)="(?!#|data:)([^"]*)"', page)
+    assert links
+    assert all((path.parent / link).exists() for link in links)
+    assert "<script>alert" not in page
+    assert "<table>" in page
+
+
+def test_every_figure_is_on_the_page(mixture):
+    page = (mixture.out / "README.md").read_text()
+    figures = [path.name for path in (mixture.out / "figures").iterdir()]
+    assert len(figures) == 3 + 2 * (1 + 4 + 3) + 1
+    assert all(f"(figures/{name})" in page for name in figures)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# a",
+        "1. a",
+        "- a",
+        "> a",
+        "_a_ *b* `c` ~~d~~",
+        "![a](b) <i>c</i> &lt;",
+        "a\\",
+        "a_b",
+        "---",
+    ],
+)
+def test_markdown_shows_text_as_it_was_written(text):
+    inner = re.fullmatch(r"<p>([^<]*)</p>\n", MARKDOWN.render(escape_markdown(text)))
+    assert unescape(inner[1]) == text
+
+
+def test_latex_and_csv_run_nothing(tmp_path):
+    assert escape_latex(r"\input{a} 5% $_") == r"\textbackslash{}input\{a\} 5\% \$\_"
+    write_table(tmp_path / "t.csv", pd.DataFrame({"text": ["=1+1"], "value": [-2.5]}))
+    assert (tmp_path / "t.csv").read_text() == "text,value\n'=1+1,-2.5\n"
+
+
+def test_numbers_have_three_significant_digits():
+    values = [0.09996, 0.0123456, -2.5, 1234.5, 2e-7, 0, float("nan")]
+    assert [*map(number, values)] == ["0.100", "0.0123", "-2.50", "1,234", "2.0e-07", "0", "–"]
+
+
+def test_an_experiment_without_a_report_is_named(tmp_path):
+    with pytest.raises(InputError, match="no report of digits"):
+        write_summary(tmp_path, ["digits"])
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+def test_a_browser_shows_only_the_experiment_in_the_address(reports, tmp_path):
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update", "--dump-dom"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    address = f"{(reports / 'index.html').as_uri()}#experiment-toy"
+    command = ["chromium", *flags, f"--user-data-dir={tmp_path}", address]
+    page = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    assert re.findall(r'<article id="([^"]*)">', page) == ["experiment-toy"]
