@@ -52,6 +52,7 @@ SPELLINGS = {
     "numpy header": "# " + CLEAN,
     "pandas index": ",a,b,é\n" + indexed(7, 2, 5),
     "sample names": "specimen,a,b,é\n" + indexed("#1", "x|y;z", '"q, r"'),
+    "spaced names": (",a,b,é\n" + indexed("run 1", "run 2", "run 3")).replace(",", "\t"),
     "numbered samples": "Sample ID,a,b,é\n" + indexed(17, 4, 99),
     "R row names": "a,b,é\n" + indexed('"1"', '"2"', '"3"'),
     **{
@@ -144,6 +145,8 @@ def test_options_settle_ambiguous_numbers(read):
         (EUROPEAN.replace("2,75", "2.75"), "line 3, column 2.*decimal mark"),
         ("1,234;5\n7;2,500\n", "'1,234'.*--decimal"),
         ("1.234;5\n7;2.500\n", "'1.234'.*--decimal"),
+        ("0,1,2\n162,244,57\n129,28,183\n", "--header or --no-header"),
+        ("400;402,5;409\n1,784;3,084;0,949\n1,681;1,878;1,758\n", "--header or --no-header"),
         ("x\n1,5\n0,25\n", "one number or two"),
         ("id,a,b,c\n" + indexed('"x', 'y"', "z"), "quote is not closed"),
         (b"\xd0\xcf\x11\xe0\x00\x01\x02\x03", "not a table"),

@@ -174,7 +174,8 @@ def _detect_delimiter(sample: list[str], candidates: str) -> str:
             return -1
         if 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
             return -1
-        cells = [cell.strip() for row in rows for cell in row if cell.strip()]
+        # The first cell may be a name, and splitting a name such as "run 1" must earn nothing.
+        cells = [cell.strip() for row in rows for cell in row[1:] if cell.strip()]
         share = sum(map(is_number, cells)) / max(len(cells), 1)
         return -1 if delimiter == " " and not share else share
 

@@ -154,8 +154,9 @@ def _is_axis(values: np.ndarray, signals: list[np.ndarray]) -> bool:
         return True
     if others.size >= 4 and values.min() > (2 if values.size > 2 else 10) * np.abs(others).max():
         return True
-    if values.size >= 4 and _even(values):
-        return not any(map(_even, signals))
+    stands_out = (values[0] == 0 and _counts(values)) or (values.min() > others).all()
+    if values.size >= (3 if stands_out else 4) and _even(values):
+        return 2 * sum(map(_even, signals)) < len(signals)
     return values.size >= 8 and 2 * sum(map(_monotone, signals)) < len(signals)
 
 

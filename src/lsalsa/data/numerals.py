@@ -27,8 +27,9 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 def loose_number(cell: str) -> float | None:
     """The number under either decimal mark: enough to tell a table's layout, not its values."""
-    value = to_number(cell, ".")
-    return to_number(cell, ",") if value is None else value
+    likelier = "," if "," in cell else "."
+    value = to_number(cell, likelier)
+    return to_number(cell, _OTHER_MARK[likelier]) if value is None else value
 
 
 def is_number(cell: str) -> bool:
