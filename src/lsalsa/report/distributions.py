@@ -56,6 +56,13 @@ def _clouds(found: dict[tuple[str, int], np.ndarray], source: str) -> Figure:
     return figure
 
 
+def _signed_ticks(low: float, high: float) -> list[float]:
+    """Zero and a few powers of ten on either side, as far as the values reach."""
+    decades = int(np.log10(max(1, -low, high)))
+    powers = [10.0**power for power in range(decades, -1, -(decades // 3 + 1))]
+    return sorted(t for t in (0, *powers, *(-p for p in powers)) if low <= t <= max(0, high))
+
+
 def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     """For each LSALSA method, the learned curvature beside the original one."""
     if eigenvalues.empty:
@@ -83,7 +90,6 @@ def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, 
                 axes.set_ylim(low / 1.2, high * 1.2)
             else:
                 axes.set_yscale("symlog", linthresh=1)
-                below = [-tick for tick in log_ticks(1, max(1, -low), 2) if tick <= -low]
-                plain_ticks(axes.yaxis, [*below, 0, *log_ticks(1, max(1, high), 3)])
+                plain_ticks(axes.yaxis, _signed_ticks(low, high))
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         yield f"spectra-{method}.png", figure

@@ -41,14 +41,17 @@ def _winner(experiments: Sequence[Results]) -> Iterator[Point]:
     races = [race for race in races if len(race) > 1]
     if not races:
         return
-    (winner, wins), *others = Counter(race[0][1] for race in races).most_common()
-    entered = sum(any(method == winner for _, method in race) for race in races)
-    text = f"It has the lowest RMSE at {wins} of the {entered} {_cases(experiments)} where it ran"
+    winner, wins = Counter(race[0][1] for race in races).most_common()[0]
+    races = [race for race in races if any(method == winner for _, method in race)]
+    others = Counter(race[0][1] for race in races if race[0][1] != winner).most_common()
+    text = (
+        f"It has the lowest RMSE at {wins} of the {len(races)} {_cases(experiments)} where it ran"
+    )
     shares = sorted(r[0][0] / r[1][0] for r in races if r[0][1] == winner and r[1][0] > 0)
     if shares:
         text += f", with {span(shares, fixed(2))} times the runner-up's error"
     if others:
-        text += ". Also lowest: " + listing(f"{method} at {count}" for method, count in others)
+        text += ". The rest go to " + listing(f"{method} ({count})" for method, count in others)
     yield Point(f"{winner} comes closest to the optimal codes most often.", f"{text}.")
 
 
@@ -131,8 +134,8 @@ def _variants(experiments: Sequence[Results]) -> Iterator[Point]:
             if depths := [t for t, ratio in ratios.items() if below(ratio, 1) is Verdict.HOLDS]:
                 wins.append(f"{method} over {rival} at {at(depths)}")
         yield Point(
-            f"On {each.name}, LSALSA beats LISTA in {len(wins)} of {len(pairs)} pairings of "
-            "variants that share an optimiser.",
+            f"On {each.name}, LSALSA beats LISTA at some depth in {len(wins)} of {len(pairs)} "
+            "pairings of variants that share an optimiser.",
             f"The clear wins are {'; '.join(wins)}." if wins else "",
         )
 
