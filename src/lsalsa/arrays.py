@@ -75,7 +75,11 @@ def finite_rows(
 def check_positive(value: object, what: str) -> float:
     if isinstance(value, Tensor | np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 < float(value) < math.inf
+    ):
         raise InputError(f"{what} must be a finite number above zero, not {value!r}")
     return float(value)
 

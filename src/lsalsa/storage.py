@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -79,6 +80,19 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
     return header, tensors
 
 
+class _Blank(Dictionary):
+    """Skips the factorisations behind weights that the file is about to replace."""
+
+    lipschitz = 1.0
+
+    @cached_property
+    def gram(self) -> Tensor:
+        return torch.zeros(self.n_atoms, self.n_atoms, dtype=torch.float64)
+
+    def splitting(self, mu: float) -> Tensor:
+        return self.gram
+
+
 def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dictionary:
     dictionary = Dictionary(
         tensors.pop(_ATOMS),
@@ -94,7 +108,9 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
         raise ValueError("its layers do not match its depth")
     if not all(value.isfinite().all() for value in tensors.values()):
         raise ValueError("its weights hold NaN or infinity")
-    encoder = make_encoder(header["method"], dictionary, header["depth"], **header["options"])
+    blank = _Blank(dictionary.atoms, dictionary.alpha, sources=dictionary.sizes)
+    encoder = make_encoder(header["method"], blank, header["depth"], **header["options"])
+    encoder.dictionary = dictionary
     encoder.to(tensors["mixing"].dtype).load_state_dict(tensors)
     described = header["signal_format"]
     patch, (black, white), columns = (described[key] for key in ("patch", "pixel_range", "columns"))

@@ -80,7 +80,9 @@ class Encoder(nn.Module):
         """Return each source's part of ``signals``, by name."""
         signals = arrays.as_rows(signals, "signals", self.dictionary.n_features)
         home, dtype = arrays.device_of(signals), self.atoms.dtype
-        parts = torch.empty((len(self.dictionary.sources), *signals.shape), dtype=dtype, device=home)
+        parts = torch.empty(
+            (len(self.dictionary.sources), *signals.shape), dtype=dtype, device=home
+        )
         arrays.check_finite(signals, "signals")
         with torch.no_grad():
             for at in arrays.blocks(len(signals), self.dictionary.n_atoms):

@@ -36,9 +36,9 @@ class Lista(Ista):
         return self.threshold * self.log_threshold.exp()
 
     def step_sizes(self) -> dict[str, float]:
-        d = self.dictionary
+        d, size = self.dictionary, 4 / self.depth**0.7
         return {
-            "entry": 1 / (d.n_features * math.sqrt(d.atom_energy * self.depth)),
-            "mixing": 1 / (d.n_atoms * math.sqrt(self.depth)),
-            "log_threshold": 0.1,
+            "entry": size / (d.n_features * math.sqrt(d.atom_energy)),
+            "mixing": size / d.n_atoms,
+            "log_threshold": 0.3,
         }

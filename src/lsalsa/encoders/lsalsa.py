@@ -34,6 +34,6 @@ class Lsalsa(Salsa):
     def step_sizes(self) -> dict[str, float]:
         d = self.dictionary
         return {
-            "entry": math.sqrt(d.atom_energy) / (d.n_features * math.sqrt(self.depth)),
-            "mixing": 1 / (d.n_atoms * self.mu * math.sqrt(self.depth)),
+            "entry": 25 * math.sqrt(d.atom_energy) / (d.n_features * math.sqrt(self.depth)),
+            "mixing": 7 / (d.n_atoms * self.mu * math.sqrt(self.depth)),
         }

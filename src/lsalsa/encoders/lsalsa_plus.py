@@ -1,5 +1,5 @@
 import math
-from typing import Any
+from itertools import islice
 
 import torch
 from torch import Tensor
@@ -13,11 +13,12 @@ from lsalsa.encoders.salsa_plus import SalsaPlus
 class LsalsaPlus(SalsaPlus):
     """``salsa_plus`` with its two matrices learned, and every constant set free.
 
-    From v = s = b = Wy, each layer has its own threshold θ and gains g for each atom:
+    From v = s = b = Wy, each layer has its own threshold θ and 3 × 4 gains G for each atom:
 
-    u = soft(v; θ),  v, s = g₀u + g₁v + g₂b + g₃s + M(g₄u + g₅v), v
+    u = soft(v; θ),  (z, r, s) = G(u, v, s, b),  v = r + Mz
 
-    The code is gain · soft(v; θ). The previous state s gives momentum; its gain starts at zero.
+    The code is gain · soft(v; θ). The memory s starts out as the previous state, with no weight;
+    training turns it into momentum.
     """
 
     method = "lsalsa_plus"
@@ -37,39 +38,35 @@ class LsalsaPlus(SalsaPlus):
     ) -> None:
         super().__init__(dictionary, depth=depth, alpha=alpha, mu=mu, relaxation=relaxation)
         rho, n_atoms = self.relaxation, dictionary.n_atoms
-        gains = torch.tensor([-rho, 1, rho, 0, 2 * rho, -rho])[:, None]
-        self._hold("gains", gains.repeat(self.depth, n_atoms), learned=True)
+        gains = torch.tensor([[2 * rho, -rho, 0, 0], [-rho, 1, 0, rho], [0, 1, 0, 0]])
+        self._hold("gains", gains[..., None].expand(self.depth, 3, 4, n_atoms), learned=True)
         self._hold("log_thresholds", torch.zeros(self.depth + 1, n_atoms), learned=True)
         self._hold("output_gain", torch.ones(n_atoms), learned=True)
 
-    def _layers(self) -> tuple[list[Any], Tensor]:
-        *thresholds, last = (self.threshold * self.log_thresholds.exp()).unbind()
-        gains = self.gains.unbind()
-        return [(theta, gains[6 * t : 6 * t + 6]) for t, theta in enumerate(thresholds)], last
+    def thresholds(self) -> Tensor:
+        return self.threshold * self.log_thresholds.exp()
 
     def forward(self, signals: Tensor) -> Tensor:
-        layers, last = self._layers()
+        thresholds = self.thresholds()
         v = s = b = signals @ self.entry
-        for threshold, g in layers:
-            u = soft(v, threshold)
-            carried = (g[0] * u).addcmul(g[1], v).addcmul(g[2], b).addcmul(g[3], s)
-            v, s = torch.addmm(carried, (g[4] * u).addcmul(g[5], v), self.mixing), v
-        return self.output_gain * soft(v, last)
+        for t in range(self.depth):
+            u = soft(v, thresholds[t])
+            z, r, s = (g[0] * u + g[1] * v + g[2] * s + g[3] * b for g in self.gains[t])
+            v = r + z @ self.mixing
+        return self.output_gain * soft(v, thresholds[-1])
 
     def fold(self) -> Plan:
-        layers, last = self._layers()
-        folded = [
-            Layer(threshold, Sum(u=g[4], v=g[5]), Sum(u=g[0], v=g[1], b=g[2], s=g[3]), Sum(v=1))
-            for threshold, g in layers
-        ]
-        return Plan(self.entry, self.mixing, folded, last, self.output_gain)
+        *thresholds, last = self.thresholds().unbind()
+        gains = iter(self.gains.flatten(0, 2).unbind())
+        layers = [Layer(theta, *(Sum(*islice(gains, 4)) for _ in range(3))) for theta in thresholds]
+        return Plan(self.entry, self.mixing, layers, last, self.output_gain)
 
     def step_sizes(self) -> dict[str, float]:
         d = self.dictionary
         return {
             "entry": 1 / (d.n_features * math.sqrt(d.atom_energy * self.depth)),
             "mixing": 1 / (d.n_atoms * math.sqrt(self.depth)),
-            "gains": 0.1 / math.sqrt(self.depth),
+            "gains": 0.2 / math.sqrt(self.depth),
             "log_thresholds": 0.1,
             "output_gain": 0.1 / math.sqrt(self.depth),
         }

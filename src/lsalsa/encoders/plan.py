@@ -58,9 +58,25 @@ class Plan:
     threshold: Tensor
     gain: Weight = 1.0
 
+    def layer_rows(self) -> list[Weight]:
+        """The 13 rows of each layer, in the order that the kernels read them."""
+        return [
+            weight
+            for layer in self.layers
+            for weight in (
+                layer.threshold,
+                *layer.feed.weights,
+                *layer.carry.weights,
+                *layer.memory.weights,
+            )
+        ]
+
     def runner(self) -> "CompiledRunner | TorchRunner":
-        compiled = self.entry.is_cpu and self.entry.dtype in (torch.float32, torch.float64)
-        return CompiledRunner(self) if compiled else TorchRunner(self)
+        return CompiledRunner(self) if has_kernels(self.entry) else TorchRunner(self)
+
+
+def has_kernels(weight: Tensor) -> bool:
+    return weight.is_cpu and weight.dtype in (torch.float32, torch.float64)
 
 
 class CompiledRunner:
@@ -71,17 +87,7 @@ class CompiledRunner:
         self.n_atoms = len(plan.mixing)
         self.cost = plan.entry.numel() + len(plan.layers) * plan.mixing.numel()
         self.output = self._table([plan.threshold, plan.gain])
-        rows = [
-            weight
-            for layer in plan.layers
-            for weight in (
-                layer.threshold,
-                *layer.feed.weights,
-                *layer.carry.weights,
-                *layer.memory.weights,
-            )
-        ]
-        self.layers = self._table(rows).reshape(-1, 13, self.output.shape[1])
+        self.layers = self._table(plan.layer_rows()).reshape(-1, 13, self.output.shape[1])
 
     def _table(self, rows: Sequence[Weight]) -> np.ndarray:
         table = aligned_zeros(len(rows), self.n_atoms, np.empty(0, self.entry.dtype))
@@ -120,7 +126,11 @@ class TorchRunner:
                 if buffers is None:
                     buffers = entry.new_empty((7, len(block), entry.shape[1]))
                 codes[at] = self._run(block, *buffers[:, : len(block)])
-        if codes.numel() and not codes.is_meta and not torch.stack(codes.aminmax()).isfinite().all():
+        if (
+            codes.numel()
+            and not codes.is_meta
+            and not torch.stack(codes.aminmax()).isfinite().all()
+        ):
             _explain_overflow(signals)
         return codes
 

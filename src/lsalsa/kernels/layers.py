@@ -4,9 +4,41 @@ import numpy as np
 from numba import njit
 
 from lsalsa.kernels.product import BLOCK_ROWS, add_product, aligned_zeros
-from lsalsa.kernels.vectors import VECTOR_BYTES, recombine
+from lsalsa.kernels.vectors import VECTOR_BYTES, recombine, recombine_gradient
 
+#: Rows that share one loading of a layer's weights.
 _GROUP_ROWS = 12
+Arrays = tuple[np.ndarray, ...]
+
+
+@njit(cache=True, nogil=True)
+def recombine_rows(layer: np.ndarray, given: Arrays, made: Arrays, n_rows: int, width: int) -> None:
+    for first in range(0, n_rows, _GROUP_ROWS):
+        for column in range(0, width, VECTOR_BYTES // layer.itemsize):
+            recombine(layer, given, made, first, min(first + _GROUP_ROWS, n_rows), column)
+
+
+@njit(cache=True, nogil=True)
+def recombine_rows_gradient(layer: np.ndarray, given: Arrays, slopes: Arrays) -> None:
+    n_rows, width = given[0].shape
+    for first in range(0, n_rows, _GROUP_ROWS):
+        last = min(first + _GROUP_ROWS, n_rows)
+        for column in range(0, width, VECTOR_BYTES // layer.itemsize):
+            recombine_gradient(layer, given, slopes, first, last, column)
+
+
+@njit(cache=True, nogil=True)
+def _write_code(state: np.ndarray, output: np.ndarray, code: np.ndarray) -> int:
+    """Write gain · soft(state; θ), and count the entries that are not finite."""
+    faults = 0
+    for j in range(len(code)):
+        value, bound = state[j], output[0, j]
+        clamped = value if value < bound else bound
+        clamped = clamped if clamped > -bound else -bound
+        entry = output[1, j] * (value - clamped)
+        code[j] = entry
+        faults += entry - entry != 0
+    return faults
 
 
 @njit(cache=True, nogil=True)
@@ -22,29 +54,22 @@ def run_layers(
 
     A NaN or an infinity in a signal reaches its code, so this checks the signals too.
     """
-    n_atoms, lanes = codes.shape[1], VECTOR_BYTES // codes.itemsize
+    n_atoms = codes.shape[1]
     height = min(BLOCK_ROWS, len(signals))
     b, v = aligned_zeros(height, n_atoms, codes), aligned_zeros(height, n_atoms, codes)
     s, z = aligned_zeros(height, n_atoms, codes), aligned_zeros(height, n_atoms, codes)
     flat_b, flat_v, flat_s = b.reshape(-1), v.reshape(-1), s.reshape(-1)
-    threshold, gain = output[0], output[1]
-    finite = True
+    faults = 0
     for start in range(0, len(signals), BLOCK_ROWS):
         n_rows = min(BLOCK_ROWS, len(signals) - start)
-        flat_b[:] = 0
+        for i in range(len(flat_b)):
+            flat_b[i] = 0
         add_product(signals[start:], entry, b, n_rows, n_atoms)
         for i in range(len(flat_b)):
             flat_v[i] = flat_s[i] = flat_b[i]
         for layer in layers:
-            for first in range(0, n_rows, _GROUP_ROWS):
-                last = min(first + _GROUP_ROWS, n_rows)
-                for column in range(0, n_atoms, lanes):
-                    recombine(layer, v, s, b, z, first, last, column)
+            recombine_rows(layer, (v, s, b), (z, v, s), n_rows, n_atoms)
             add_product(z, mixing, v, n_rows, n_atoms)
         for row in range(n_rows):
-            for j in range(n_atoms):
-                value = v[row, j]
-                code = gain[j] * (value - max(-threshold[j], min(threshold[j], value)))
-                codes[start + row, j] = code
-                finite &= code - code == 0
-    return finite
+            faults += _write_code(v[row], output, codes[start + row])
+    return faults == 0

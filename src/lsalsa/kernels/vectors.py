@@ -1,4 +1,4 @@
-"""The two innermost loops, written as LLVM vector code so that their state stays in registers.
+"""The innermost loops, written as LLVM vector code so that their state stays in registers.
 
 A BLAS call cannot fuse the shrinkage with the product, and at 100 atoms it spends much of its
 time repacking the same small matrix. LLVM lowers these vectors to whatever the CPU has.
@@ -64,6 +64,19 @@ class _Emitter:
         )
         return self.builder.call(function, [left, right, addend])
 
+    def matrices(self, tuple_type: Any, value: Any) -> list[tuple[Any, Any]]:
+        values = cgutils.unpack_tuple(self.builder, value)
+        return [self.matrix(*pair) for pair in zip(tuple_type, values, strict=True)]
+
+    def dot(self, weights: list[Any], terms: list[Any]) -> Any:
+        total = self.builder.fmul(weights[0], terms[0])
+        for weight, term in zip(weights[1:], terms[1:], strict=True):
+            total = self.multiply_add(weight, term, total)
+        return total
+
+    def accumulate(self, left: Any, right: Any, total: Any) -> None:
+        self.builder.store(self.multiply_add(left, right, self.builder.load(total)), total)
+
     def soft(self, value: Any, threshold: Any) -> Any:
         builder, floor = self.builder, self.builder.fneg(threshold)
         clamped = builder.select(builder.fcmp_ordered("<", value, threshold), value, threshold)
@@ -92,7 +105,7 @@ def tile(n_rows: int, n_vectors: int) -> Any:
                 for i, line in zip(rows, sums, strict=True):
                     entry = emit.broadcast(a, i, loop.index)
                     for weight, total in zip(weights, line, strict=True):
-                        builder.store(emit.multiply_add(entry, weight, builder.load(total)), total)
+                        emit.accumulate(entry, weight, total)
             for line, targets in zip(sums, places, strict=True):
                 for total, place in zip(line, targets, strict=True):
                     emit.store(builder.load(total), *place)
@@ -103,28 +116,60 @@ def tile(n_rows: int, n_vectors: int) -> Any:
 
 
 @intrinsic
-def recombine(
-    _: Any, layer: Any, v: Any, s: Any, b: Any, z: Any, first: Any, last: Any, column: Any
-) -> Any:
+def recombine(_: Any, layer: Any, given: Any, made: Any, first: Any, last: Any, column: Any) -> Any:
     """The elementwise part of a layer (see ``encoders.plan``), on one vector of some rows.
 
-    ``layer`` has 13 rows: the threshold, then the weights of (u, v, s, b) in z, in v and in s.
+    It maps ``given`` = (v, s, b) to ``made`` = (z, r, s), which may overwrite it. ``layer`` has
+    13 rows: the threshold, then the weights of (u, v, s, b) in z, in r and in s.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emit = _Emitter(context, builder, v)
-        table, state, memory, bias, feed = (
-            emit.matrix(signature.args[i], values[i]) for i in range(5)
-        )
-        start, stop, at = values[5:]
+        emit = _Emitter(context, builder, layer)
+        table, (start, stop, at) = emit.matrix(layer, values[0]), values[3:]
+        inputs, outputs = emit.matrices(given, values[1]), emit.matrices(made, values[2])
         threshold, *weights = (emit.load(table, at.type(i), at) for i in range(13))
         with cgutils.for_range(builder, stop, start=start) as loop:
-            terms = [emit.load(matrix, loop.index, at) for matrix in (state, memory, bias)]
-            shrunk = emit.soft(terms[0], threshold)
-            for i, target in enumerate((feed, state, memory)):
-                total = builder.fmul(weights[4 * i], shrunk)
-                for weight, term in zip(weights[4 * i + 1 : 4 * i + 4], terms, strict=True):
-                    total = emit.multiply_add(weight, term, total)
-                emit.store(total, target, loop.index, at)
+            terms = [emit.load(matrix, loop.index, at) for matrix in inputs]
+            terms.insert(0, emit.soft(terms[0], threshold))
+            for i, target in enumerate(outputs):
+                emit.store(emit.dot(weights[4 * i : 4 * i + 4], terms), target, loop.index, at)
 
-    return types.void(layer, v, s, b, z, types.intp, types.intp, types.intp), generate
+    return types.void(layer, given, made, types.intp, types.intp, types.intp), generate
+
+
+@intrinsic
+def recombine_gradient(
+    _: Any, layer: Any, given: Any, slopes: Any, first: Any, last: Any, column: Any
+) -> Any:
+    """The backward pass of ``recombine``. ``slopes`` holds the gradients of (z, r, s, b, layer).
+
+    Those of r and s become those of the given v and s; those of b and the layer are added to.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        emit = _Emitter(context, builder, layer)
+        table, (start, stop, at) = emit.matrix(layer, values[0]), values[3:]
+        inputs = emit.matrices(given, values[1])
+        d_z, d_v, d_s, d_b, d_table = emit.matrices(slopes, values[2])
+        threshold, *weights = (emit.load(table, at.type(i), at) for i in range(13))
+        places = [(d_table, at.type(i), at) for i in range(13)]
+        sums = [cgutils.alloca_once_value(builder, emit.load(*place)) for place in places]
+        zero, one, minus_one = (emit.vector([value] * emit.lanes) for value in (0.0, 1.0, -1.0))
+        with cgutils.for_range(builder, stop, start=start) as loop:
+            terms = [emit.load(matrix, loop.index, at) for matrix in inputs]
+            u = emit.soft(terms[0], threshold)
+            above = [emit.load(matrix, loop.index, at) for matrix in (d_z, d_v, d_s)]
+            for i, slope in enumerate(above):
+                for term, total in zip([u, *terms], sums[1 + 4 * i : 5 + 4 * i], strict=True):
+                    emit.accumulate(slope, term, total)
+            to_u, to_v, to_s, to_b = (emit.dot(weights[j::4], above) for j in range(4))
+            to_u = builder.select(builder.fcmp_unordered("!=", u, zero), to_u, zero)
+            against = builder.select(builder.fcmp_ordered(">", u, zero), minus_one, one)
+            emit.accumulate(against, to_u, sums[0])
+            emit.store(builder.fadd(to_v, to_u), d_v, loop.index, at)
+            emit.store(to_s, d_s, loop.index, at)
+            emit.store(builder.fadd(to_b, emit.load(d_b, loop.index, at)), d_b, loop.index, at)
+        for total, place in zip(sums, places, strict=True):
+            emit.store(builder.load(total), *place)
+
+    return types.void(layer, given, slopes, types.intp, types.intp, types.intp), generate

@@ -68,10 +68,17 @@ def learn_dictionary(
     """
     signals = arrays.finite_rows(signals, "signals")
     n_atoms = arrays.check_count(signals.shape[1] if n_atoms is None else n_atoms, "n_atoms")
-    steps, batch_size = arrays.check_count(steps, "steps"), arrays.check_count(batch_size, "batch_size")
+    steps, batch_size = (
+        arrays.check_count(steps, "steps"),
+        arrays.check_count(batch_size, "batch_size"),
+    )
     learning_rate = arrays.check_positive(learning_rate, "learning_rate")
     seed = arrays.check_count(seed, "seed", least=0)
-    fixed = None if isinstance(alpha, str) and alpha == "auto" else arrays.check_positive(alpha, "alpha")
+    fixed = (
+        None
+        if isinstance(alpha, str) and alpha == "auto"
+        else arrays.check_positive(alpha, "alpha")
+    )
     if method not in ("online", "sgd"):
         raise InputError(f"there is no learning method {method!r}; use 'online' or 'sgd'")
     device = arrays.device_of(signals) if device is None else torch.device(device)

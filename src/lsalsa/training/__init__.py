@@ -1,0 +1,1 @@
+"""Training encoders in Lightning, and searching for their hyperparameters."""

@@ -1,0 +1,135 @@
+"""``lsalsa.train``: checks what it is given, and picks the task."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from lsalsa import arrays
+from lsalsa.arrays import Array
+from lsalsa.data.signals import Rows, Subset
+from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.ridge import fit_ridge
+from lsalsa.encoders.separator import Separator
+from lsalsa.errors import ConvergenceWarning, InputError
+from lsalsa.training.fit import fit
+from lsalsa.training.recipe import Hardware, Recipe
+from lsalsa.training.tasks import MatchCodes, MinimizeObjective, RecoverSources, Task
+
+_MOST_HELD_OUT = 4096
+
+
+def train(
+    encoder: Encoder,
+    signals: Array | Mapping[str, Array],
+    codes: Array | None = None,
+    *,
+    validation: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Encoder:
+    """Train ``encoder`` in place and return it, never worse on validation than it came.
+
+    Parameters
+    ----------
+    signals : (n_signals, n_features)
+        For a separator, a mapping from each source's name to clean signals of that source.
+    codes : (n_signals, n_atoms), optional
+        The codes to imitate. Without them, the encoder learns to lower the objective.
+    validation : optional
+        ``(signals, codes)``, or whatever ``signals`` is if there are no codes. By default a
+        tenth of the rows is held out; pass your own if rows are patches of the same images.
+    **options
+        Any field of ``Recipe`` (``max_steps``, ``seed``, ``optimizer``, ``learning_rate``,
+        ``decay``, ``batch_size``, ``epochs``, ``patience``) or of ``Hardware``.
+    """
+    if not isinstance(encoder, Encoder) or not encoder.learned:
+        raise InputError(
+            f"{getattr(encoder, 'method', type(encoder).__name__)} has nothing to learn; "
+            "train a lista, lsalsa, lsalsa_plus or separator from make_encoder"
+        )
+    names = [[field.name for field in fields(kind)] for kind in (Recipe, Hardware)]
+    if unknown := sorted(set(options).difference(*names)):
+        raise InputError(f"train has no option {unknown[0]!r}; it takes {names[0] + names[1]}")
+    settings = [{name: options[name] for name in group if name in options} for group in names]
+    recipe, hardware = Recipe(**settings[0]), Hardware(**settings[1])
+
+    task: Task
+    if isinstance(encoder, Separator):
+        if codes is not None:
+            raise InputError("a separator learns from its sources alone; leave out the codes")
+        task = _source_task(encoder, signals, validation, recipe.seed)
+        if encoder.is_untrained:
+            encoder.start_from(fit_ridge(task.training, task.validation))
+    else:
+        task = _code_task(encoder, signals, codes, validation, recipe.seed)
+    history = fit(encoder, task, recipe, hardware, label="training" if progress else None)
+    if history.state == "diverged":
+        warnings.warn(
+            f"training diverged by step {history.steps}, so the best earlier weights are kept; "
+            "lower the learning_rate",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return encoder
+
+
+def _checked(values: Array, what: str, width: int, unit: str = "features") -> np.ndarray:
+    rows = arrays.to_numpy(arrays.finite_rows(values, what, width, unit))
+    if not len(rows):
+        raise InputError(f"there are no {what} to train with; give at least one")
+    return rows
+
+
+def _hold_out(parts: list[np.ndarray], seed: int) -> tuple[list[Rows], list[Rows]]:
+    count = len(parts[0])
+    if count < 2:
+        raise InputError("one signal cannot both train and validate; give more, or validation=")
+    order = np.random.default_rng(seed).permutation(count)
+    held = min(_MOST_HELD_OUT, max(1, count // 10))
+    return [Subset(part, order[held:]) for part in parts], [part[order[:held]] for part in parts]
+
+
+def _code_task(encoder: Encoder, signals: Array, codes: Array, validation: Any, seed: int) -> Task:
+    def examples(prefix: str, signals: Array, codes: Array) -> list[np.ndarray]:
+        parts = [_checked(signals, f"{prefix}signals", encoder.dictionary.n_features)]
+        if codes is not None:
+            parts.append(_checked(codes, f"{prefix}codes", encoder.dictionary.n_atoms, "atoms"))
+            if len(parts[0]) != len(parts[1]):
+                raise InputError(
+                    f"{len(parts[0])} {prefix}signals came with {len(parts[1])} codes; give one each"
+                )
+        return parts
+
+    kind = MinimizeObjective if codes is None else MatchCodes
+    training = examples("", signals, codes)
+    if validation is None:
+        return kind(*_hold_out(training, seed))
+    if codes is None:
+        return kind(training, examples("validation ", validation, None))
+    if not isinstance(validation, tuple | list) or len(validation) != 2 or validation[1] is None:
+        raise InputError("validation must be a pair, (signals, codes), when codes are given")
+    return kind(training, examples("validation ", *validation))
+
+
+def _source_task(separator: Separator, signals: Any, validation: Any, seed: int) -> Task:
+    names, width = list(separator.dictionary.sizes), separator.dictionary.n_features
+
+    def by_source(given: Any) -> list[np.ndarray]:
+        if not isinstance(given, Mapping) or set(given) != set(names):
+            raise InputError(f"a separator needs clean signals by name, for each of {names}")
+        return [_checked(given[name], f"signals of {name}", width) for name in names]
+
+    training: list[Any] = by_source(signals)
+    if validation is None:
+        halves = [_hold_out([rows], seed) for rows in training]
+        training, held = ([half[side][0] for half in halves] for side in (0, 1))
+    else:
+        held = by_source(validation)
+    rng = np.random.default_rng(seed)
+    count = min(_MOST_HELD_OUT, max(1024, *(len(rows) for rows in held)))
+    return RecoverSources(
+        training, [rows[np.resize(rng.permutation(len(rows)), count)] for rows in held]
+    )

@@ -1,0 +1,137 @@
+"""One training run, from an encoder and a task to the best weights."""
+
+import logging
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning.pytorch import Callback, Trainer
+from tqdm.auto import tqdm
+
+from lsalsa.devices import choose_device
+from lsalsa.encoders.base import Encoder
+from lsalsa.progress import Checkpoint
+from lsalsa.training.module import EncoderModule, Progress, TaskData, copy_weights
+from lsalsa.training.recipe import Hardware, Recipe
+from lsalsa.training.tasks import Task
+
+
+@dataclass(frozen=True)
+class History:
+    """Scores after each epoch. ``validation`` starts with the one before training."""
+
+    validation: list[float]
+    training: list[float]
+    state: str
+    steps: int
+
+
+def fit(
+    encoder: Encoder,
+    task: Task,
+    recipe: Recipe,
+    hardware: Hardware,
+    *,
+    checkpoint: Checkpoint | None = None,
+    should_prune: Callable[[Sequence[float]], bool] | None = None,
+    label: str | None = None,
+) -> History:
+    """Train ``encoder`` in place, leaving it with the weights that did best on validation.
+
+    Those may be the ones that it came with. ``label`` names a progress bar.
+    """
+    home, dtype = encoder.atoms.device, encoder.atoms.dtype
+    device = choose_device(hardware.accelerator)
+    if checkpoint and (saved := checkpoint.load()):
+        progress = Progress(**saved)
+        encoder.load_state_dict(saved["weights"])
+    else:
+        progress = Progress([task.validate(encoder.to(device))], copy_weights(encoder))
+    try:
+        if progress.state == "running":
+            module = EncoderModule(encoder.cpu(), task, recipe, progress, checkpoint, should_prune)
+            progress = _run(module, hardware, device, label)
+    finally:
+        encoder.zero_grad()
+        encoder.to(home, dtype).load_state_dict(progress.best_weights)
+    steps = recipe.schedule(len(task))[len(progress.training) - 1].stop
+    return History(progress.validation, progress.training, progress.state, steps)
+
+
+def _run(
+    module: EncoderModule, hardware: Hardware, device: torch.device, label: str | None
+) -> Progress:
+    # Lightning's own `ddp` runs the calling script again in each process; spawning does not.
+    spawn = hardware.strategy != "auto" or hardware.devices != 1
+    strategy = "ddp_spawn" if spawn and hardware.strategy in ("auto", "ddp") else hardware.strategy
+    with _quiet(), tempfile.TemporaryDirectory() as scratch, torch.enable_grad():
+        if spawn and module.checkpoint is None:
+            module.checkpoint = Checkpoint(Path(scratch, "progress.pt"))
+        trainer = Trainer(
+            accelerator=device.type,
+            devices=hardware.devices,
+            strategy=strategy,
+            precision=hardware.precision,
+            max_epochs=len(module.schedule) - module.epoch,
+            callbacks=[_Bar(label)] if label else None,
+            default_root_dir=scratch,
+            logger=False,
+            enable_checkpointing=False,
+            enable_model_summary=False,
+            enable_progress_bar=False,
+            num_sanity_val_steps=0,
+            use_distributed_sampler=False,
+            inference_mode=False,
+        )
+        try:
+            trainer.fit(module, datamodule=TaskData(module))
+        except SystemExit as stop:
+            # Lightning turns Ctrl-C and SIGTERM into exits, the second with a status of success.
+            raise KeyboardInterrupt from stop
+        saved = module.checkpoint.load() if spawn and module.checkpoint else None
+    return Progress(**saved) if saved else module.progress
+
+
+class _Bar(Callback):
+    def __init__(self, label: str) -> None:
+        self.label = label
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        self.bar = tqdm(
+            desc=self.label,
+            initial=module.schedule[module.epoch].start,
+            total=module.schedule[-1].stop,
+            leave=False,
+            mininterval=1,
+            disable=not trainer.is_global_zero,
+        )
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        self.bar.update()
+
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        self.bar.set_postfix(validation=f"{min(module.progress.validation):.4g}", refresh=False)
+
+    def on_train_end(self, *_: Any) -> None:
+        self.bar.close()
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Silence Lightning's banner and advice, which a search would print for every trial."""
+    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -1,0 +1,73 @@
+"""How to train, and on what hardware."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from lsalsa.arrays import check_count, check_positive
+from lsalsa.errors import InputError
+
+_DEFAULT_RATES = {"adam": 0.3, "sgd": 1e-4}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Settings of one training run.
+
+    An epoch ends in a validation. It is ``max_steps / epochs`` steps, or one pass over the data
+    if ``max_steps`` is None. ``decay`` multiplies the learning rate after each epoch.
+
+    Adam also warms up and then follows a cosine, and its rate is relative to each weight's
+    natural size (``Encoder.step_sizes``). SGD is the paper's: plain, on the paper's loss.
+    """
+
+    optimizer: Literal["adam", "sgd"] = "adam"
+    learning_rate: float | None = None
+    decay: float = 1.0
+    batch_size: int = 256
+    max_steps: int | None = 3000
+    epochs: int = 10
+    #: Stop after this many epochs that bring no improvement...
+    patience: int = 5
+    #: ...or once the training loss changes by less than this share.
+    tolerance: float = 1e-6
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.optimizer not in _DEFAULT_RATES:
+            raise InputError(f"there is no optimizer {self.optimizer!r}; use 'adam' or 'sgd'")
+        check_positive(self.base_rate, "learning_rate")
+        if check_positive(self.decay, "decay") > 1:
+            raise InputError(f"decay must be at most 1, not {self.decay}")
+        for name in ("batch_size", "epochs", "patience"):
+            check_count(getattr(self, name), name)
+        check_count(self.seed, "seed", least=0)
+        if self.max_steps is not None:
+            check_count(self.max_steps, "max_steps")
+
+    @property
+    def base_rate(self) -> float:
+        return _DEFAULT_RATES[self.optimizer] if self.learning_rate is None else self.learning_rate
+
+    def schedule(self, n_signals: int) -> list[range]:
+        """The steps of each epoch."""
+        total = self.max_steps or self.epochs * math.ceil(n_signals / self.batch_size)
+        epochs = min(self.epochs, total)
+        return [range(i * total // epochs, (i + 1) * total // epochs) for i in range(epochs)]
+
+    def rate(self, epoch: int, step: int, total: int) -> float:
+        rate = self.base_rate * self.decay**epoch
+        if self.optimizer == "sgd":
+            return rate
+        warm_up = min(1.0, (step + 1) / (0.05 * total + 2))
+        return rate * warm_up * (1 + math.cos(math.pi * step / total)) / 2
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Passed on to Lightning's ``Trainer``."""
+
+    accelerator: str = "auto"
+    devices: int | str | list[int] = 1
+    strategy: str = "auto"
+    precision: Any = "32-true"

@@ -1,0 +1,110 @@
+"""What an encoder can be trained to do. Each task gives batches and a loss for each signal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lsalsa import arrays
+from lsalsa.data.signals import Rows
+from lsalsa.dictionary import objective
+from lsalsa.encoders.base import Encoder
+from lsalsa.training.fused import run
+
+
+@dataclass(frozen=True)
+class Task:
+    """Arrays to train on and to validate on. Row i of each belongs to example i."""
+
+    training: Sequence[Rows]
+    validation: Sequence[Rows]
+
+    def __len__(self) -> int:
+        return max(len(rows) for rows in self.training)
+
+    def batch(self, seed: int, step: int, size: int) -> list[np.ndarray]:
+        """A function of its arguments alone, so that training can resume at any step."""
+        at = _shuffled(len(self), seed, step, size)
+        return [rows[at] for rows in self.training]
+
+    def held_out(self, start: int, stop: int) -> list[np.ndarray]:
+        return [rows[start:stop] for rows in self.validation]
+
+    def validation_spans(self) -> list[tuple[int, int]]:
+        count = len(self.validation[0])
+        return [(start, min(start + 1024, count)) for start in range(0, count, 1024)]
+
+    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
+        raise NotImplementedError
+
+    def unit(self) -> float:
+        """A typical loss. Dividing by it makes Adam blind to the scale of the data."""
+        return float(np.square(self.validation[-1][:1024], dtype=float).sum(1).mean()) / 2 or 1.0
+
+    def score(self, mean_loss: float) -> float:
+        """The figure that is reported for a mean loss: the root of the mean squared error."""
+        return math.sqrt(2 * mean_loss / self.validation[-1].shape[1])
+
+    def validate(self, encoder: Encoder) -> float:
+        """The encoder's score on the validation data, on its device; infinity if it overflows."""
+        total, atoms = 0.0, encoder.atoms
+        with torch.no_grad():
+            for span in self.validation_spans():
+                batch = [
+                    arrays.to_tensor(a, atoms.dtype, atoms.device) for a in self.held_out(*span)
+                ]
+                total += float(self.losses(encoder, batch).cpu().double().sum())
+        return self.score(total / len(self.validation[0])) if math.isfinite(total) else math.inf
+
+
+class MatchCodes(Task):
+    """(signals, codes): the paper's loss, ½‖x* − x‖²."""
+
+    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
+        signals, codes = batch
+        return (run(encoder, signals) - codes).square().sum(1) / 2
+
+
+class MinimizeObjective(Task):
+    """(signals,): the objective itself, which needs no target codes."""
+
+    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
+        (signals,) = batch
+        penalties = arrays.to_tensor(encoder.dictionary.penalties(), signals.dtype, signals.device)
+        return objective(encoder.atoms, penalties, signals, run(encoder, signals))
+
+    def score(self, mean_loss: float) -> float:
+        return mean_loss
+
+
+class RecoverSources(Task):
+    """(source, source, ...): each is shuffled by itself, so that every mixture is new."""
+
+    def batch(self, seed: int, step: int, size: int) -> list[np.ndarray]:
+        size = min(size, len(self))
+        return [
+            rows[np.random.default_rng([seed, index, step]).integers(len(rows), size=size)]
+            for index, rows in enumerate(self.training)
+        ]
+
+    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
+        mixtures = sum(batch[1:], batch[0])
+        parts = encoder.split(mixtures, run(encoder, mixtures))
+        return (torch.stack(parts) - torch.stack(list(batch))).square().sum(2).mean(0) / 2
+
+
+def _shuffled(n_rows: int, seed: int, step: int, size: int) -> np.ndarray:
+    """Passes over the rows, each in a new order, and wrapping so that all batches are whole."""
+    size = min(size, n_rows)
+    done, position = divmod(step, math.ceil(n_rows / size))
+    order = _permutation(n_rows, (seed, done))
+    return order.take(np.arange(position * size, (position + 1) * size), mode="wrap")
+
+
+@lru_cache(maxsize=1)
+def _permutation(n_rows: int, seed: tuple[int, ...]) -> np.ndarray:
+    return np.random.default_rng(seed).permutation(n_rows)
