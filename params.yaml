@@ -1,0 +1,263 @@
+# What `dvc repro` runs. Edit this file, or try a change with `dvc exp run -S key=value`.
+# docs/params.md explains every key.
+run:
+  experiments: [digits, digits_photos] # from `experiments` below
+  methods: [ista, fista, salsa, lista, lsalsa, salsa_plus, lsalsa_plus] # from `methods` below
+  depths: [1, 3, 5, 10] # T: iterations or layers
+  separator_depths: [1, 3] # the separator runs on mixtures only
+  budget: quick # quick (minutes), cpu (hours) or paper (GPUs; run `lsalsa cost` first)
+  seed: 0
+
+# Your own files and folders, by name; DVC watches them. For example:
+#   inputs: {ink: /data/handwriting, mnist: /data/mnist}
+# Under a public data set's name, a folder is read in place of the download.
+inputs: {}
+
+# One source is sparse coding; two or more are added up and separated again.
+# `alpha` is α*, the weight of the L1 penalty that defines the optimal codes, or `auto`.
+experiments:
+  digits:
+    description: Patches of 5,000 MNIST digits.
+    patch: 10
+    sources:
+      digit: {data: digits, pad: 2, min_std: 0.1, atoms: 100, alpha: 0.15}
+  digits_photos:
+    description: Small digits added to patches of photographs.
+    patch: 16
+    sources:
+      digit: {data: digits, size: 16, atoms: 256, alpha: 0.125}
+      photo: {data: photos, atoms: 256, alpha: 0.2}
+
+  # The paper's six. `make paper EXPERIMENT=mnist` runs one at its published depths.
+  mnist:
+    description: Patches of MNIST digits.
+    patch: 10
+    sources:
+      digit: {data: mnist, pad: 2, min_std: 0.1, atoms: 100, alpha: 0.15}
+    published:
+      name: mnist
+      depths: [1, 5, 7, 10, 15, 50, 100]
+      signals: 540000
+      targets: {method: fista, depth: 200}
+  fashion_mnist:
+    description: Patches of Fashion-MNIST.
+    patch: 10
+    sources:
+      garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}
+    published:
+      name: fashion_mnist
+      depths: [1, 5, 7, 10, 15, 50, 100]
+      signals: 540000
+      targets: {method: fista, depth: 200}
+  cifar10:
+    description: Patches of grey CIFAR-10 images.
+    patch: 10
+    sources:
+      photo: {data: cifar10, atoms: 100, alpha: 3.0}
+    published:
+      name: cifar10
+      depths: [1, 5, 7, 10, 15, 50, 100]
+      signals: 450000
+      targets: {method: fista, depth: 200}
+  asirra:
+    description: Patches of grey photographs of cats and dogs.
+    patch: 16
+    sources:
+      photo: {data: asirra, test_images: 1000, atoms: 256, alpha: 0.5}
+    published:
+      name: asirra
+      depths: [1, 3, 5, 7, 10, 15, 20, 50, 100]
+      signals: 784000
+      targets: {method: fista, depth: 700}
+  mnist_asirra:
+    description: Whole MNIST digits added to patches of photographs of cats and dogs.
+    patch: 32
+    sources:
+      digit: {data: mnist, pad: 2, atoms: 1024, alpha: 0.125}
+      photo: {data: asirra, test_images: 1000, atoms: 1024, alpha: 0.2}
+    published:
+      name: mnist_asirra
+      depths: [1, 3, 5, 10, 20, 50]
+      signals: 588000
+      targets: {method: salsa, depth: 100, mu: 10}
+  mnist_cifar10:
+    description: Whole MNIST digits added to whole grey CIFAR-10 images.
+    patch: 32
+    sources:
+      digit: {data: mnist, pad: 2, atoms: 1024, alpha: 1.5}
+      photo: {data: cifar10, atoms: 1024, alpha: 2.5}
+    published:
+      name: mnist_cifar10
+      depths: [1, 3, 5, 7, 10, 20, 50]
+      signals: 588000
+      targets: {method: salsa, depth: 100, mu: 10}
+
+  # `make ablation` runs the variants under `methods` on this.
+  fashion_mnist_ablation:
+    description: Fashion-MNIST again, with the paper's optimiser and with fixed LISTA thresholds.
+    patch: 10
+    sources:
+      garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}
+
+# The values that each method's search may try. A budgeted search starts in the middle of each
+# list. `alpha_scale` is in multiples of α*, for each source by itself; α* is always tried.
+methods:
+  ista:
+    space:
+      alpha_scale: [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16]
+  fista:
+    space:
+      alpha_scale: [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16]
+  salsa:
+    space:
+      alpha_scale: [0.1, 0.25, 0.5, 1, 2, 4, 8, 16, 32]
+      mu: [0.03, 0.1, 0.3, 0.5, 1, 2, 5, 10, 30]
+  salsa_plus:
+    space:
+      alpha_scale: [0.25, 0.5, 1, 2, 4]
+      mu: [0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 5]
+  lista:
+    space:
+      alpha_scale: [0.25, 1, 4, 16, 64]
+      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      decay: [0.8, 1]
+      batch_size: [128, 256, 512]
+  lsalsa:
+    space:
+      alpha_scale: [1, 1.7, 2.5, 4, 8]
+      mu: [0.3, 0.6, 1, 2, 5]
+      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      decay: [0.8, 1]
+      batch_size: [128, 256, 512]
+  lsalsa_plus:
+    space:
+      alpha_scale: [0.5, 1, 2]
+      mu: [0.05, 0.15, 0.3, 0.7, 2]
+      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      decay: [0.8, 1]
+      batch_size: [128, 256, 512]
+  separator:
+    space:
+      alpha_scale: [0.25, 0.5, 1, 2, 4]
+      mu: [0.1, 0.3, 1, 3, 10]
+      learning_rate: [0.1, 0.3, 0.6, 1.5, 3]
+      decay: [0.8, 1]
+      batch_size: [128, 256, 512]
+
+  # Variants name an `encoder`. SGD's learning rate is absolute, as in the paper.
+  lista_fixed:
+    encoder: lista
+    options: {learn_thresholds: false}
+    space:
+      alpha_scale: [1, 4, 16, 64, 256]
+      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      decay: [0.8, 1]
+      batch_size: [128, 256, 512]
+  lista_sgd:
+    encoder: lista
+    optimizer: sgd
+    space:
+      alpha_scale: [1, 4, 16, 64, 256]
+      learning_rate: [0.0003, 0.001, 0.003, 0.01, 0.03]
+      decay: [0.8, 0.99, 1]
+      batch_size: [100, 500]
+  lista_fixed_sgd:
+    encoder: lista
+    optimizer: sgd
+    options: {learn_thresholds: false}
+    space:
+      alpha_scale: [1, 4, 16, 64, 256]
+      learning_rate: [0.0003, 0.001, 0.003, 0.01, 0.03]
+      decay: [0.8, 0.99, 1]
+      batch_size: [100, 500]
+  lsalsa_sgd:
+    encoder: lsalsa
+    optimizer: sgd
+    space:
+      alpha_scale: [1, 1.7, 2.5, 4, 8]
+      mu: [0.3, 0.6, 1, 2, 5]
+      learning_rate: [0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01]
+      decay: [0.8, 0.99, 1]
+      batch_size: [100, 500]
+  lsalsa_symmetric:
+    encoder: lsalsa
+    options: {symmetric: true}
+    space:
+      alpha_scale: [1, 1.7, 2.5, 4, 8]
+      mu: [0.3, 0.6, 1, 2, 5]
+      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6]
+      decay: [0.8, 1]
+      batch_size: [128, 256, 512]
+
+# How much data and work each stage gets. `seconds` are those of a nominal two-core CPU: a formula
+# turns them into steps, the same for every method and on every machine.
+budgets:
+  quick:
+    data:
+      single: {train: 40000, validation: 5000, test: 10000}
+      mixture: {train: 20000, validation: 2000, test: 3000, per_source: 40000}
+    dictionary: {method: online, steps: 120, batch_size: 512}
+    targets: certified
+    search:
+      single:
+        {strategy: tpe, trials: 4, solver_trials: 24, validation: 2048,
+         trial: {seconds: 0.25, epochs: 2}, final: {seconds: 3.5, epochs: 8}}
+      mixture:
+        {strategy: tpe, trials: 4, solver_trials: 24, validation: 512, batch_size: [64, 128, 256],
+         trial: {seconds: 0.3, epochs: 2}, final: {seconds: 3.5, epochs: 8}}
+    timing:
+      single: {signals: 9000, repeats: 3}
+      mixture: {signals: 1000, repeats: 3}
+  cpu:
+    data:
+      single: {train: 200000, validation: 20000, test: 196000}
+      mixture: {train: 19600, validation: 1960, test: 2940, per_source: 60000}
+    dictionary: {method: online, steps: 150, batch_size: 512}
+    targets: certified
+    search:
+      single:
+        {strategy: tpe, trials: 9, solver_trials: 36, validation: 2048,
+         trial: {seconds: 0.8, epochs: 2}, final: {seconds: 12, epochs: 10}}
+      mixture:
+        {strategy: tpe, trials: 4, solver_trials: 18, validation: 128, batch_size: [32, 64, 128],
+         trial: {seconds: 2, epochs: 2}, final: {seconds: 30, epochs: 5}}
+    timing:
+      single: {signals: 9000, repeats: 3}
+      mixture: {signals: 192, repeats: 3}
+  paper:
+    data:
+      single: {train: null, validation: null, test: null}
+      mixture: {train: 588000, validation: 24500, test: 49000, per_source: null}
+    dictionary: {method: sgd, steps: 10000, batch_size: 100}
+    targets: published
+    search:
+      single:
+        strategy: grid
+        validation: 20000
+        trial: {epochs: 10, patience: 10}
+        final: {epochs: 100, patience: 100}
+        published:
+          alpha: [0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 25, 50, 75]
+          mu: [0.1, 1, 5, 10]
+          learning_rate: [1.0e-7, 1.0e-6, 1.0e-5, 1.0e-4, 1.0e-3, 1.0e-2]
+          decay: [0.8, 0.99, 1]
+          batch_size: [100, 500, 1000]
+      mixture:
+        strategy: grid
+        validation: 20000
+        trial: {epochs: 10, patience: 10}
+        final: {epochs: 100, patience: 100}
+        published:
+          alpha: [0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 25, 50, 75]
+          mu: [0.1, 1, 10]
+          learning_rate: [1.0e-9, 1.0e-8, 1.0e-7, 1.0e-6, 1.0e-5, 1.0e-4, 1.0e-3]
+          batch_size: [100, 500]
+    timing:
+      single: {signals: 90000, repeats: 5}
+      mixture: {signals: 10000, repeats: 5}
+
+# Lightning's settings. The accelerator also serves the solvers, evaluation and timing.
+trainer: {accelerator: auto, devices: 1, strategy: auto, precision: 32-true}
+
+# Where trials and shards of codes run: `local`, or a Ray cluster's address. See docs/scaling.md.
+workers: {address: local, cpus: 1, gpus: 0}

@@ -1,0 +1,283 @@
+"""The typed schema of params.yaml. See docs/params.md."""
+
+import difflib
+from pathlib import Path
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+from ruamel.yaml import YAML, YAMLError
+
+from lsalsa.errors import InputError
+from lsalsa.names import check_name
+
+T = TypeVar("T")
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    if len({str(value).casefold() for value in values}) < len(values):
+        raise ValueError(f"{values} repeats a value; list each once")
+    return values
+
+
+Name = Annotated[str, AfterValidator(lambda name: check_name(name, "anything here"))]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Count = Annotated[int, Field(gt=0)]
+Depth = Annotated[int, Field(gt=0, le=100_000)]
+Some = Annotated[list[T], Field(min_length=1), AfterValidator(_distinct)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                close = difflib.get_close_matches(str(key), cls.model_fields, n=1)
+                hint = (
+                    f"did you mean {close[0]}?" if close else f"use {', '.join(cls.model_fields)}"
+                )
+                raise _UnknownKeyError(str(key), hint)
+        return given
+
+
+class _UnknownKeyError(ValueError):
+    def __init__(self, key: str, hint: str) -> None:
+        super().__init__(f"there is no such key; {hint}")
+        self.key = key
+
+
+class Run(Section):
+    experiments: Some[Name]
+    methods: Some[Name]
+    depths: Some[Depth]
+    separator_depths: Annotated[list[Depth], AfterValidator(_distinct)]
+    budget: Name
+    seed: Annotated[int, Field(ge=0, lt=2**32)]
+
+
+class TableFormat(Section):
+    """Options of ``read_table``; what is left out is detected."""
+
+    key: str | None = None
+    header: bool | None = None
+    index: bool | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+
+class Source(Section):
+    data: Name
+    alpha: Positive | Literal["auto"] = "auto"
+    atoms: Count | None = None
+    dictionary: Name | None = None
+    labels: Name | None = None
+    size: Count | None = None
+    pad: Annotated[int, Field(ge=0)] = 0
+    min_std: Annotated[float, Field(ge=0)] = 0.0
+    test_images: Count | None = None
+    table: TableFormat = TableFormat()
+
+
+class PublishedTargets(Section):
+    method: Literal["fista", "salsa"]
+    depth: Depth
+    mu: Positive | None = None
+
+
+class Published(Section):
+    """What the paper did in the experiment that this one reproduces."""
+
+    name: Literal["mnist", "fashion_mnist", "cifar10", "asirra", "mnist_asirra", "mnist_cifar10"]
+    depths: Some[Depth]
+    signals: Count
+    targets: PublishedTargets
+
+
+class Experiment(Section):
+    description: str = ""
+    patch: Count | None = None
+    sources: Annotated[dict[Name, Source], Field(min_length=1)]
+    published: Published | None = None
+
+    @property
+    def is_mixture(self) -> bool:
+        return len(self.sources) > 1
+
+
+class Space(Section):
+    """Values to try. A list that an encoder has no use for is ignored."""
+
+    alpha: Some[Positive] | None = None
+    alpha_scale: Some[Positive] | None = None
+    mu: Some[Positive] | None = None
+    learning_rate: Some[Positive] | None = None
+    decay: Some[Annotated[float, Field(gt=0, le=1)]] | None = None
+    batch_size: Some[Count] | None = None
+
+    @model_validator(mode="after")
+    def _one_alpha(self) -> Self:
+        if self.alpha and self.alpha_scale:
+            raise ValueError("alpha and alpha_scale exclude each other; keep one")
+        return self
+
+
+class Method(Section):
+    encoder: str | None = None
+    options: dict[str, bool | float] = {}
+    optimizer: Literal["adam", "sgd"] = "adam"
+    loss: Literal["codes", "objective"] = "codes"
+    shared_alpha: bool = False
+    space: Space = Space()
+
+
+class Sizes(Section):
+    """The most signals in each split; null takes all that there are."""
+
+    train: Count | None
+    validation: Count | None
+    test: Count | None
+    per_source: Count | None = None
+
+
+class DictionaryBudget(Section):
+    method: Literal["online", "sgd"]
+    steps: Count
+    batch_size: Count
+
+
+class Effort(Section):
+    """How long to train: ``seconds`` in ``epochs`` parts, or else ``epochs`` passes."""
+
+    epochs: Count
+    seconds: Positive | None = None
+    patience: Count = 5
+
+
+class Search(Section):
+    strategy: Literal["tpe", "grid"]
+    trials: Count = 8
+    solver_trials: Count = 32
+    parallel: Count = 2
+    validation: Count
+    trial: Effort
+    final: Effort
+    batch_size: Some[Count] | None = None
+    #: The paper's protocol, which replaces the settings of the methods that it compares.
+    published: Space | None = None
+
+
+class Timing(Section):
+    signals: Count
+    repeats: Count
+
+
+class ByKind(Section, Generic[T]):
+    single: T
+    mixture: T
+
+    def of(self, is_mixture: bool) -> T:
+        return self.mixture if is_mixture else self.single
+
+
+class Budget(Section):
+    data: ByKind[Sizes]
+    dictionary: DictionaryBudget
+    targets: Literal["certified", "published"]
+    search: ByKind[Search]
+    timing: ByKind[Timing]
+
+
+class Trainer(Section):
+    accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"]
+    devices: Count | Literal["auto"] | Some[Annotated[int, Field(ge=0)]]
+    strategy: Literal["auto", "ddp", "ddp_spawn"]
+    precision: Literal["32-true", "64-true", "bf16-mixed", "16-mixed"]
+
+
+class Workers(Section):
+    address: str
+    cpus: Count
+    gpus: Annotated[float, Field(ge=0)]
+
+
+class Params(Section):
+    run: Run
+    inputs: dict[Name, str]
+    experiments: dict[Name, Experiment]
+    methods: dict[Name, Method]
+    budgets: dict[Name, Budget]
+    trainer: Trainer
+    workers: Workers
+
+    @property
+    def budget(self) -> Budget:
+        return self.budgets[self.run.budget]
+
+    def encoder_of(self, method: str) -> str:
+        return self.methods[method].encoder or method
+
+    def cells(self, experiment: str) -> list[tuple[str, int]]:
+        """Each (method, depth) of this run, whatever else earlier runs left on disk."""
+        cells = [(method, depth) for method in self.run.methods for depth in self.run.depths]
+        if self.experiments[experiment].is_mixture:
+            cells += [("separator", depth) for depth in self.run.separator_depths]
+        return cells
+
+
+def read_params(path: Path = Path("params.yaml")) -> Params:
+    """Read and check the file as YAML 1.2, in which ``1e-06`` is a number."""
+    try:
+        content = YAML(typ="safe", pure=True).load(path.read_bytes())
+    except (OSError, YAMLError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    try:
+        params = Params.model_validate(content)
+    except ValidationError as error:
+        raise invalid([_explain(fault, content) for fault in error.errors()]) from None
+    chosen = [
+        ("run.experiments", params.run.experiments, params.experiments),
+        ("run.methods", params.run.methods, set(params.methods) - {"separator"}),
+        ("run.budget", [params.run.budget], params.budgets),
+    ]
+    faults = [
+        f"{key}: {name!r} is not one of {', '.join(sorted(known))}"
+        for key, names, known in chosen
+        for name in names
+        if name not in known
+    ]
+    if faults:
+        raise invalid(faults)
+    return params
+
+
+def invalid(faults: list[str]) -> InputError:
+    return InputError("params.yaml needs mending:" + "".join(f"\n  {fault}" for fault in faults))
+
+
+def _explain(fault: Any, content: Any) -> str:
+    # Pydantic's path also names the member of a union; keep the parts that are in the file.
+    keys = []
+    for part in fault["loc"]:
+        if isinstance(content, dict | list) and (
+            isinstance(content, dict) or isinstance(part, int)
+        ):
+            keys.append(str(part))
+            content = content.get(part) if isinstance(content, dict) else content[part]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, _UnknownKeyError):
+        keys.append(cause.key)
+    if fault["type"] == "missing":
+        cause = "this key is missing; add it"
+    path = ".".join(key for key in keys if key != "[key]") or "the file"
+    cause = cause or f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {fault['input']!r}"
+    return f"{path}: {cause}"

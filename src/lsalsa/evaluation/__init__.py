@@ -1,0 +1,1 @@
+"""Measuring encoders: errors, separation, probes, curvature and time."""

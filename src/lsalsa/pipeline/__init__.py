@@ -1,0 +1,1 @@
+"""What the DVC stages do, as functions of ``Params`` and the files under ``artifacts/``."""

@@ -1,0 +1,83 @@
+"""The checks of params.yaml that need more than its schema."""
+
+import importlib.util
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from lsalsa.config import Experiment, Params, Source, invalid
+from lsalsa.data.datasets import DATASETS
+from lsalsa.devices import choose_device
+from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.registry import make_encoder
+from lsalsa.errors import InputError
+
+#: Rows of the result files that a method's name would be mistaken for.
+_RESERVED = ("zero", "optimal", "linear", "true")
+
+
+def check_params(params: Params) -> None:
+    """Raise one error that names every key at fault."""
+    faults = [*_check_methods(params), *_check_hardware(params)]
+    for name, path in params.inputs.items():
+        if not Path(path).exists():
+            faults.append(f"inputs.{name}: {path} does not exist; give its full path, without ~")
+    for name in params.run.experiments:
+        experiment = params.experiments[name]
+        if len({source.casefold() for source in experiment.sources}) < len(experiment.sources):
+            faults.append(f"experiments.{name}.sources: two names differ only in case; rename one")
+        for key, source in experiment.sources.items():
+            found = _check_source(params, experiment, source)
+            faults += [f"experiments.{name}.sources.{key}.{fault}" for fault in found]
+    if faults:
+        raise invalid(faults)
+
+
+def _check_methods(params: Params) -> Iterator[str]:
+    tiny = Dictionary(np.eye(2), 1.0, sources={"first": 1, "second": 1})
+    if params.run.separator_depths and "separator" not in params.methods:
+        yield "methods.separator: this key is missing; add it, or empty run.separator_depths"
+    for name, method in params.methods.items():
+        if name in _RESERVED:
+            yield f"methods.{name}: the report keeps this name for a reference; choose another"
+        if (name == "separator") != (params.encoder_of(name) == "separator"):
+            yield f"methods.{name}.encoder: only methods.separator is the separator"
+        if searched := {"alpha", "mu", "depth"} & set(method.options):
+            yield f"methods.{name}.options.{min(searched)}: set this under space or run.depths"
+            continue
+        try:
+            make_encoder(params.encoder_of(name), tiny, 1, **method.options)
+        except InputError as error:
+            yield f"methods.{name}: {error}"
+
+
+def _check_hardware(params: Params) -> Iterator[str]:
+    try:
+        choose_device(params.trainer.accelerator)
+    except InputError as error:
+        yield f"trainer.accelerator: {error}"
+    if params.workers.address != "local" and not importlib.util.find_spec("ray"):
+        yield "workers.address: a cluster needs Ray; run `pip install '.[ray]'`, or set it to local"
+
+
+def _check_source(params: Params, experiment: Experiment, source: Source) -> Iterator[str]:
+    for key, built_in in (("data", DATASETS), ("dictionary", ("dct",)), ("labels", ("folders",))):
+        if (name := getattr(source, key)) not in (None, *built_in, *params.inputs):
+            yield f"{key}: {name!r} is neither under inputs nor one of {', '.join(built_in)}"
+    patch = experiment.patch
+    if source.data in DATASETS and source.labels:
+        yield f"labels: {source.data} brings its own; remove this key"
+    if patch is None:
+        if source.data in DATASETS or source.size or source.pad or source.labels == "folders":
+            yield "data: images need a patch size; set patch in this experiment"
+        return
+    if source.size and source.size + 2 * source.pad < patch:
+        yield f"size: {source.size} is too small for patches of {patch}; raise it, or lower patch"
+    if (
+        source.dictionary == "dct"
+        and source.atoms
+        and math.isqrt(source.atoms) ** 2 != source.atoms
+    ):
+        yield f"atoms: a DCT of patches needs a square number, not {source.atoms}"

@@ -1,0 +1,80 @@
+"""Each source's dictionary: learned, a DCT, or the user's own."""
+
+from pathlib import Path
+
+import numpy as np
+
+from lsalsa import storage
+from lsalsa.config import Params, Source
+from lsalsa.data.dct import dct_atoms
+from lsalsa.data.tables import read_table
+from lsalsa.devices import choose_device
+from lsalsa.dictionary import Dictionary
+from lsalsa.errors import InputError
+from lsalsa.pipeline.artifacts import ROOT, Artifacts
+from lsalsa.pipeline.resume import saved_progress
+from lsalsa.progress import Checkpoint
+from lsalsa.solvers.alpha import choose_alpha
+from lsalsa.solvers.learning import learn_dictionary
+
+#: The most numbers that learning holds in memory: 400 MB.
+_SAMPLE_ENTRIES = 100_000_000
+
+
+def make_dictionary(params: Params, name: str) -> None:
+    files, sources = Artifacts(name), params.experiments[name].sources
+    settings = (sources, params.budget.dictionary, params.run.seed)
+    inputs = [files.path("data"), ROOT / "_inputs"]
+    with saved_progress(f"dictionary@{name}", settings, inputs) as folder:
+        parts = {}
+        for key, source in sources.items():
+            if not (done := folder / f"{key}.safetensors").exists():
+                checkpoint = Checkpoint(folder / f"{key}.pt")
+                storage.save(_for_source(params, files, key, source, checkpoint), done)
+            parts[key] = storage.load(done)
+            print(f"{name}, {key}: {parts[key]}")
+        storage.save(Dictionary.concat(parts), files.path("dictionary.safetensors"))
+
+
+def _for_source(
+    params: Params, files: Artifacts, key: str, source: Source, checkpoint: Checkpoint
+) -> Dictionary:
+    width, seed = files.meta["features"], params.run.seed
+    rows = np.random.default_rng(seed).permutation(files.usable(key))
+    signals = files.source(key, "train")
+    if source.dictionary is None:
+        return learn_dictionary(
+            signals[np.sort(rows[: _SAMPLE_ENTRIES // width])],
+            source.atoms,
+            source.alpha,
+            **params.budget.dictionary.model_dump(),
+            seed=seed,
+            device=choose_device(params.trainer.accelerator),
+            progress=True,
+            checkpoint=checkpoint,
+        )
+    if source.dictionary == "dct":
+        atoms = dct_atoms(width, source.atoms, square=files.meta["patch"] is not None)
+    else:
+        atoms = _read_atoms(Path(params.inputs[source.dictionary]), key)
+        if atoms.shape != (source.atoms or len(atoms), width):
+            raise InputError(
+                f"inputs.{source.dictionary} has shape {atoms.shape}, but {key} needs "
+                f"({source.atoms or 'n_atoms'}, {width}); give one atom a row"
+            )
+    alpha = choose_alpha(atoms, signals[rows[:2000]]) if source.alpha == "auto" else source.alpha
+    return Dictionary(atoms, alpha)
+
+
+def _read_atoms(path: Path, key: str) -> np.ndarray:
+    if path.suffix.lower() != ".safetensors":
+        table = read_table(path)
+        for note in table.notes:
+            print(f"{key}: {note}")
+        return table.values
+    model = storage.load(path)
+    dictionary: Dictionary = getattr(model, "dictionary", model)
+    spans = {each.name: each.span for each in dictionary.sources}
+    if len(spans) > 1 and key not in spans:
+        raise InputError(f"{path} has the sources {list(spans)}; give {key} one of those names")
+    return dictionary.atoms[spans.get(key, slice(None))]

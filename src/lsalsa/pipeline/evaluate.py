@@ -1,0 +1,171 @@
+"""Judging every encoder of an experiment on the test set. The report is made from these files."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+from tqdm.auto import tqdm
+
+from lsalsa import storage
+from lsalsa.config import Params
+from lsalsa.devices import choose_device
+from lsalsa.encoders.lsalsa import Lsalsa
+from lsalsa.encoders.ridge import fit_ridge
+from lsalsa.evaluation.curvature import spectra
+from lsalsa.files import atomic, atomic_folder, read_json, write_json
+from lsalsa.pipeline.artifacts import Artifacts
+from lsalsa.pipeline.measure import Measurements, TestSet
+from lsalsa.pipeline.models import load_cell
+from lsalsa.pipeline.resume import saved_progress
+from lsalsa.pipeline.tables import Key, Row, Tables
+
+_SETTINGS = ("alpha", "mu", "learning_rate", "decay", "batch_size")
+
+
+def evaluate(params: Params, name: str) -> None:
+    files, cells = Artifacts(name), params.cells(name)
+    inputs = [files.path(part) for part in ("dictionary.safetensors", "data", "codes")]
+    device = choose_device(params.trainer.accelerator)
+    test = TestSet(files, storage.load(inputs[0]), device, params.run.seed)
+    references = ["zero", "optimal", *(["linear"] if len(files.sources) > 1 else [])]
+    inputs += [files.cell(*cell) for cell in cells]
+    with saved_progress(f"evaluate@{name}", params.run.seed, inputs) as folder:
+        tables, curvature = Tables(test), []
+        for method, depth in tqdm([*((each, 0) for each in references), *cells], name, leave=False):
+            if not (saved := folder / f"{method}-{depth}.npz").exists():
+                found: dict[str, Any] = (_encoder if depth else _reference)(test, method, depth)
+                with atomic(saved) as scratch:
+                    np.savez(scratch, **found)
+            with np.load(saved) as archive:
+                found = dict(archive)
+            tables.add(method, depth, int(found.get("matmuls", 0)), found)
+            curvature += [
+                {"method": method, "depth": depth, "index": i, "original": old, "learned": new}
+                for i, (old, new) in enumerate(found.get("spectra", ()))
+            ]
+        with atomic_folder(files.path("evaluation")) as out:
+            _write(params, tables, curvature, out)
+
+
+def _reference(test: TestSet, method: str, depth: int) -> Measurements:
+    files, dictionary = test.files, test.dictionary
+    if method == "zero":
+        return test.measure(lambda _, best: torch.zeros_like(best), None, codes=True)
+    if method == "linear":
+        sources = [files.source(name, "train") for name in files.sources]
+        ridge = fit_ridge(sources, files.parts("validation")).to(test.device)
+        return test.measure(lambda _, best: best, lambda y, _: ridge.split(y), codes=False)
+
+    def decode(_: Tensor, codes: Tensor) -> list[Tensor]:
+        return list(map(partial(dictionary.decode, codes), files.sources))
+
+    return test.measure(
+        lambda _, best: best, decode if len(files.sources) > 1 else None, codes=True
+    )
+
+
+def _encoder(test: TestSet, method: str, depth: int) -> Measurements:
+    encoder = load_cell(test.files, method, depth, test.dictionary, test.device)
+    separate = encoder.split if len(test.files.sources) > 1 else None
+    found = test.measure(lambda y, _: encoder.encode(y), separate, codes=method != "separator")
+    found["matmuls"] = np.array(encoder.matmuls)
+    if isinstance(encoder, Lsalsa):
+        both = spectra(encoder)
+        found["spectra"] = np.stack([both.original, both.learned], axis=1)
+    return found
+
+
+def _write(params: Params, tables: Tables, curvature: list[Row], out: Path) -> None:
+    test, files = tables.test, tables.test.files
+    outcomes = {
+        cell: read_json(files.cell(*cell) / "result.json")
+        for cell in params.cells(files.experiment)
+    }
+    contents: dict[str, Iterable[Row]] = {
+        "results": tables.result_rows(),
+        "comparisons": tables.comparison_rows(),
+        "separation": tables.separation,
+        "classification": tables.classification,
+        "spectra": curvature,
+        "hyperparameters": _hyperparameters(outcomes),
+        "trials": _trials(outcomes),
+    }
+    for title, rows in contents.items():
+        if len(frame := pd.DataFrame(rows)):
+            frame.to_csv(out / f"{title}.csv", index=False)
+    atoms = {each.name: test.dictionary.atoms[each.span] for each in test.dictionary.sources}
+    archives: dict[str, Any] = {"atoms": atoms, "clouds": tables.clouds}
+    if tables.examples:
+        parts = zip(files.sources, files.parts("test"), strict=True)
+        truth = {f"true/{name}": part[test.example_rows] for name, part in parts}
+        archives["examples"] = {"mixture": sum(truth.values()), **truth, **tables.examples}
+    for title, content in archives.items():
+        _save_archive(out / f"{title}.npz", content)
+    write_json(out / "run.json", _describe(params, tables, outcomes))
+
+
+def _save_archive(path: Path, content: dict[str, np.ndarray]) -> None:
+    # np.savez takes names as keywords, which a source called "file" would collide with.
+    with ZipFile(path, "w") as archive:
+        for name, values in content.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, values)
+
+
+def _hyperparameters(outcomes: dict[Key, Any]) -> Iterator[Row]:
+    for (method, depth), outcome in outcomes.items():
+        yield {
+            "method": method,
+            "depth": depth,
+            **{name: outcome.get(name) for name in (*_SETTINGS, "steps")},
+            "trials": len(outcome["trials"]),
+            "diverged": sum(trial["state"] == "diverged" for trial in outcome["trials"]),
+            "seconds": outcome["seconds"],
+            "validation_rmse": min(outcome["validation"]),
+            "initial_validation_rmse": outcome["validation"][0] if outcome["training"] else None,
+        }
+
+
+def _trials(outcomes: dict[Key, Any]) -> Iterator[Row]:
+    for (method, depth), outcome in outcomes.items():
+        for number, trial in enumerate(outcome["trials"]):
+            columns = {name: trial[name] for name in ("state", "value", "seconds", *_SETTINGS)}
+            yield {"method": method, "depth": depth, "trial": number, **columns}
+
+
+def _describe(params: Params, tables: Tables, outcomes: dict[Key, Any]) -> dict[str, Any]:
+    files, run = tables.test.files, params.run
+    experiment = params.experiments[files.experiment]
+    return {
+        "experiment": files.experiment,
+        "description": experiment.description,
+        "published": experiment.published and experiment.published.name,
+        "budget": run.budget,
+        "seed": run.seed,
+        "methods": run.methods,
+        "encoders": {method: params.encoder_of(method) for method in run.methods},
+        "optimizers": {
+            method: outcome["optimizer"]
+            for (method, _), outcome in outcomes.items()
+            if "optimizer" in outcome
+        },
+        "depths": sorted(run.depths),
+        **{key: files.meta[key] for key in ("features", "patch", "signals")},
+        "sources": [
+            {
+                "name": each.name,
+                "atoms": each.stop - each.start,
+                "alpha": each.alpha,
+                "optimal_sparsity": tables.optimal_sparsity[each.name],
+                **files.meta["sources"][each.name],
+            }
+            for each in tables.test.dictionary.sources
+        ],
+        "targets": read_json(files.path("codes/meta.json")),
+    }

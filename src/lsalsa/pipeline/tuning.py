@@ -1,0 +1,161 @@
+"""The search and the final training of one (experiment, method, depth)."""
+
+import math
+import time
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from lsalsa import storage
+from lsalsa.config import Params
+from lsalsa.data.signals import Rows, Subset, detached
+from lsalsa.devices import choose_device
+from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.base import Encoder, SignalFormat
+from lsalsa.encoders.registry import make_encoder
+from lsalsa.encoders.ridge import Ridge, fit_ridge
+from lsalsa.encoders.separator import Separator
+from lsalsa.errors import InputError
+from lsalsa.files import atomic_folder, write_json
+from lsalsa.pipeline.artifacts import Artifacts
+from lsalsa.pipeline.cells import Cell
+from lsalsa.pipeline.resume import saved_progress
+from lsalsa.pipeline.workers import workers
+from lsalsa.progress import Checkpoint
+from lsalsa.training.recipe import Hardware
+from lsalsa.training.search import Point, Proposal, Trial, grid_size, search
+from lsalsa.training.tasks import MatchCodes, MinimizeObjective, RecoverSources, Task
+
+#: A long run can diverge where its short trial did not; this many runners-up then get a turn.
+_RUNNERS_UP = 2
+
+
+@dataclass(frozen=True)
+class _Trials:
+    cell: Cell
+    dictionary: Dictionary
+    task: Task
+    ridge: Ridge | None
+    hardware: Hardware
+
+    def build(self, point: Point) -> Encoder:
+        cell = self.cell
+        encoder = make_encoder(cell.encoder, self.dictionary, cell.depth, **cell.options(point))
+        if isinstance(encoder, Separator) and self.ridge:
+            encoder.start_from(self.ridge)
+        return encoder
+
+    def __call__(self, proposal: Proposal) -> Trial:
+        start, encoder = time.perf_counter(), self.build(proposal.point)
+        if self.cell.learned:
+            from lsalsa.training.fit import fit  # Lightning takes seconds to import.
+
+            recipe = self.cell.recipe(proposal.point, self.cell.search.trial)
+            alone = replace(self.hardware, devices=1, strategy="auto")
+            history = fit(encoder, self.task, recipe, alone, should_prune=proposal.should_prune)
+            # Leaving out the untrained score keeps a rate that only does harm from tying.
+            state, curve = history.state, history.validation[1:]
+        else:
+            curve = [self._error(encoder.to(choose_device(self.hardware.accelerator)))]
+            state = "complete" if math.isfinite(curve[0]) else "diverged"
+        return Trial(proposal.point, state, curve, time.perf_counter() - start)
+
+    def _error(self, solver: Encoder) -> float:
+        signals, codes = self.task.validation
+        try:
+            return math.sqrt(np.square(solver.encode(signals) - codes[:], dtype=float).mean())
+        except InputError:  # The codes overflowed.
+            return math.inf
+
+    def detached(self) -> Self:
+        training = [detached(rows) for rows in self.task.training] if self.cell.learned else []
+        return replace(self, task=replace(self.task, training=training))
+
+
+def tune(params: Params, experiment: str, method: str, depth: int) -> None:
+    files, name = Artifacts(experiment), f"{experiment}-{method}-{depth}"
+    inputs = [files.path(part) for part in ("dictionary.safetensors", "data")]
+    inputs += [] if method == "separator" else [files.path("codes")]
+    dictionary: Dictionary = storage.load(inputs[0])
+    alphas = {source.name: source.alpha for source in dictionary.sources}
+    cell = Cell.of(params, method, depth, alphas, dictionary.atoms.shape)
+    task = _task(files, cell)
+    ridge = fit_ridge(task.training, task.validation) if method == "separator" else None
+    job = _Trials(cell, dictionary, task, ridge, Hardware(**params.trainer.model_dump()))
+
+    with saved_progress(f"search@{name}", (cell, params.trainer.precision), inputs) as folder:
+        with workers(job, params.workers) as run:
+            found = search(
+                cell.space(),
+                run,
+                budget=cell.budget,
+                parallel=cell.search.parallel,
+                seed=cell.seed,
+                journal=folder / "trials.jsonl",
+            )
+            total = min(cell.budget or math.inf, grid_size(cell.space()))
+            trials = list(tqdm(found, f"{name}: search", total, leave=False, mininterval=1))
+        ranked = sorted(trials, key=lambda trial: (trial.state != "complete", trial.value))
+        if ranked[0].state != "complete":
+            raise InputError(
+                f"all {len(trials)} trials of {name} diverged; "
+                f"add lower values to methods.{method}.space.learning_rate"
+            )
+        encoder, outcome = _train_winner(job, ranked, folder, name)
+        encoder.signal_format = SignalFormat(files.meta["patch"])
+        outcome["seconds"] += sum(trial.seconds for trial in trials)
+        records = [
+            asdict(each) | _settings(cell, each.point) | {"value": each.value} for each in trials
+        ]
+        with atomic_folder(files.cell(method, depth)) as out:
+            storage.save(encoder, out / "model.safetensors")
+            write_json(out / "result.json", outcome | {"trials": records})
+    print(f"{name}: validation error {min(outcome['validation']):.4g} after {len(trials)} trials")
+
+
+def _task(files: Artifacts, cell: Cell) -> Task:
+    count = files.meta["signals"]["validation"]
+    held = np.sort(np.random.default_rng(cell.seed).permutation(count)[: cell.search.validation])
+    if cell.encoder == "separator":
+        sources = [files.source(name, "train") for name in files.sources]
+        return RecoverSources(sources, [part[held] for part in files.parts("validation")])
+    training: list[Rows] = [files.signals("train"), files.codes("train")]
+    if len(files.sources) == 1:
+        training = [Subset(rows, files.usable(files.sources[0])) for rows in training]
+    validation = [files.signals("validation")[held], files.codes("validation")[held]]
+    if cell.learned and cell.method.loss == "objective":
+        return MinimizeObjective(training[:1], validation[:1])
+    return MatchCodes(training, validation)
+
+
+def _train_winner(
+    job: _Trials, ranked: list[Trial], folder: Path, name: str
+) -> tuple[Encoder, dict[str, Any]]:
+    cell, start = job.cell, time.perf_counter()
+    if not cell.learned:
+        outcome = {"validation": ranked[0].curve, "training": [], "seconds": 0.0}
+        return job.build(ranked[0].point), outcome | _settings(cell, ranked[0].point)
+    from lsalsa.training.fit import fit
+
+    attempts = []
+    for rank, trial in enumerate(ranked[: 1 + _RUNNERS_UP]):
+        encoder, recipe = job.build(trial.point), cell.recipe(trial.point, cell.search.final)
+        checkpoint = Checkpoint(folder / f"final-{rank}.pt")
+        history = fit(encoder, job.task, recipe, job.hardware, checkpoint=checkpoint, label=name)
+        attempts.append((encoder, asdict(history) | _settings(cell, trial.point)))
+        if history.state != "diverged":
+            break
+    encoder, outcome = min(attempts, key=lambda attempt: min(attempt[1]["validation"]))
+    return encoder, outcome | {
+        "optimizer": recipe.optimizer,
+        "seconds": time.perf_counter() - start,
+    }
+
+
+def _settings(cell: Cell, point: Point) -> dict[str, Any]:
+    alpha = " / ".join(f"{value:.4g}" for value in cell.options(point)["alpha"])
+    rest = {name: point.get(name) for name in ("mu", "learning_rate", "decay", "batch_size")}
+    return {"alpha": alpha, **rest}

@@ -1,0 +1,93 @@
+"""Running independent jobs here, or on a Ray cluster."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any, Protocol, Self
+
+import torch
+
+import lsalsa
+from lsalsa.config import Workers
+from lsalsa.errors import InputError
+
+_RETRIES = 5
+
+
+class Job(Protocol):
+    """Holds the data that all items share, and does the work for one item."""
+
+    def __call__(self, item: Any, /) -> Any: ...
+
+    def detached(self) -> Self:
+        """The same job, made to travel with its data."""
+
+
+@contextmanager
+def workers(job: Job, settings: Workers) -> Iterator[Callable[[Iterable[Any]], Iterator[Any]]]:
+    """Yield a function that maps ``job`` over items, lazily and in order."""
+    if settings.address == "local":
+        yield lambda items: map(job, items)
+        return
+    ray = _connect(settings.address)
+    try:
+        demand = {"CPU": settings.cpus, "GPU": settings.gpus}
+        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        slots = sum(int(min(n.get(kind, 0) // k for kind, k in demand.items() if k)) for n in nodes)
+        if not slots:
+            raise InputError(
+                f"no node of the cluster has {settings.cpus} CPUs and {settings.gpus:g} GPUs; "
+                "lower workers.cpus or workers.gpus, or add such a node"
+            )
+        task = ray.remote(num_cpus=settings.cpus, num_gpus=settings.gpus, max_retries=_RETRIES)(
+            _run
+        )
+        # Inside a list, Ray hands over the reference instead of unpacking the data each time.
+        shared = [ray.put(job.detached())]
+
+        def run(items: Iterable[Any]) -> Iterator[Any]:
+            pending: deque[Any] = deque()
+            for item in items:
+                pending.append(task.remote(shared, item, settings.cpus))
+                if len(pending) >= 4 * slots:
+                    yield ray.get(pending.popleft())
+            while pending:
+                yield ray.get(pending.popleft())
+
+        yield run
+    finally:
+        ray.shutdown()
+
+
+def _connect(address: str) -> Any:
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    try:
+        import ray
+    except ImportError:
+        raise InputError(
+            "workers.address names a Ray cluster, but Ray is not installed; "
+            "run `pip install '.[ray]'`, or set workers.address to local"
+        ) from None
+    try:
+        # Workers run this copy's code, whatever version they have installed.
+        ray.init(address, runtime_env={"py_modules": [lsalsa]}, logging_level="warning")
+    except ConnectionError as error:
+        raise InputError(
+            f"workers.address: no Ray cluster answers at {address} ({error}); "
+            "start one with `ray start --head`, or set it to local"
+        ) from None
+    return ray
+
+
+def _run(shared: list[Any], item: Any, threads: int) -> Any:
+    torch.set_num_threads(threads)
+    return _fetch(shared[0])(item)
+
+
+@lru_cache(maxsize=1)
+def _fetch(reference: Any) -> Job:
+    import ray
+
+    return ray.get(reference)
