@@ -196,18 +196,33 @@ def objective(atoms: Tensor, penalties: Tensor, signals: Tensor, codes: Tensor) 
     return (signals - codes @ atoms).square().sum(1) / 2 + codes.abs() @ penalties
 
 
-def duality_gap(atoms: Tensor, penalties: Tensor, signals: Tensor, codes: Tensor) -> Tensor:
+def duality_gap(
+    atoms: Tensor, penalties: Tensor, signals: Tensor, codes: Tensor, *, rounding: bool = False
+) -> Tensor:
     """(primal − dual) / primal at the dual point θ = r / max(1, maxⱼ |Aⱼᵀr| / αⱼ), r = y − Ax.
 
-    The difference is rearranged so that ‖y‖², which can dwarf it, cancels on paper.
+    The difference is rearranged so that ‖y‖², which can dwarf it, cancels on paper. Each signal
+    is measured in a unit of its own size, so that squares neither overflow nor vanish.
+    ``rounding`` adds the error of this computation, which matters once α is near the last digits
+    of the signal.
     """
     residual = signals - codes @ atoms
+    unit = torch.maximum(signals.abs().amax(1), residual.abs().amax(1))[:, None]
+    unit = torch.where(unit > 0, unit, 1)
+    residual, codes = residual / unit, codes / unit
     correlation = residual @ atoms.T
-    scale = (correlation.abs() / penalties).amax(1).clamp(min=1)
-    misfit, cost = residual.square().sum(1) / 2, codes.abs() @ penalties
+    scale = (correlation.abs() * unit / penalties).amax(1).clamp(min=1)
+    misfit, cost = residual.square().sum(1) / 2, codes.abs() @ penalties / unit[:, 0]
     gap = misfit * (1 - 1 / scale) ** 2 + cost - (correlation * codes).sum(1) / scale
     primal = misfit + cost
-    return torch.where(primal == 0, 0, gap.clamp(min=0) / primal)
+    if rounding:
+        peak = atoms.abs().max()
+        norms = (atoms / peak).norm(dim=1) * peak
+        magnitude = (signals / unit).norm(dim=1) + codes.abs() @ norms
+        doubt = torch.finfo(atoms.dtype).eps * magnitude * (norms * unit / penalties).amax(1)
+        gap = (gap.clamp(min=0) + doubt * (cost + doubt * misfit)).minimum(gap.maximum(primal))
+    # A code that overflows earns only the bound that holds for every code.
+    return torch.where(primal == 0, 0, gap.clamp(min=0) / primal).nan_to_num(1, 1)
 
 
 def _rebuild(atoms: np.ndarray, alpha: Alpha, sizes: dict[str, int]) -> Dictionary:

@@ -16,6 +16,10 @@ from lsalsa.kernels.product import add_product, aligned_zeros
 
 #: An atom is in the span of the support if less than this share of its energy lies outside.
 _DEPENDENT = 1e-11
+#: Rounds that may pass without lowering the objective; beyond them, rounding is driving a cycle.
+_PATIENCE = 30
+#: A gap is trusted if tol is this many times the rounding error of a correlation, relative to α.
+_TRUST = 1000 * np.finfo(np.float64).eps
 #: Sums may be reordered, but NaN and infinity keep their meaning.
 _FAST = {"reassoc", "contract", "nsz", "arcp"}
 _inlined = njit(inline="always", fastmath=_FAST, error_model="numpy")
@@ -117,7 +121,11 @@ def finish(
     codes: np.ndarray,
     gaps: np.ndarray,
 ) -> None:
-    """Fill ``codes`` (zeros on entry) and their relative ``gaps``, beginning from ``start``."""
+    """Fill ``codes`` (zeros on entry) and their relative ``gaps``, beginning from ``start``.
+
+    A gap is NaN where it cannot be vouched for. It comes from the same G and c that gave the
+    code, so it is blind to their rounding errors.
+    """
     n_atoms = len(penalties)
     room = min(n_atoms, signals.shape[1])
     correlations = aligned_zeros(len(signals), n_atoms, codes)
@@ -127,13 +135,19 @@ def finish(
     sign, x, goal = np.empty(room + 1), np.empty(room + 1), np.empty(room + 1)
     pivots, w, turns = np.empty(room + 1), np.empty(room + 1), np.empty((2, room + 1))
     g, excess = np.empty(n_atoms), np.empty(n_atoms)
-    inverse_penalties = 1 / penalties
+    inverse_penalties, norms, sensitivity = 1 / penalties, np.empty(n_atoms), 0.0
+    for j in range(n_atoms):
+        norms[j] = np.sqrt(gram[j, j])
+        sensitivity = max(sensitivity, norms[j] * inverse_penalties[j])
 
     for row in range(len(signals)):
         c = correlations[row]
         energy = 0.0
         for j in range(signals.shape[1]):
             energy += signals[row, j] * signals[row, j]
+        if not energy < np.inf:
+            gaps[row] = np.nan
+            continue
 
         n_candidates = 0
         for j in range(n_atoms):
@@ -149,6 +163,7 @@ def finish(
                 _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * sign[k])
                 k += 1
 
+        lowest, last_round = np.inf, max_rounds
         for round_ in range(max_rounds + 1):
             while True:
                 for i in range(k):
@@ -192,7 +207,9 @@ def finish(
             misfit = 0.0 if misfit < 0 else misfit / 2
             gap = misfit * (1 - 1 / scale) ** 2 + cost - alignment / scale
             gaps[row] = 0.0 if misfit + cost == 0 else (0.0 if gap < 0 else gap) / (misfit + cost)
-            if gaps[row] <= tol or n_candidates == 0 or round_ == max_rounds:
+            if misfit + cost < lowest:
+                lowest, last_round = misfit + cost, min(max_rounds, round_ + _PATIENCE)
+            if gaps[row] <= tol or n_candidates == 0 or round_ == last_round:
                 break
 
             # Computing g is the costly step, so a large support takes in several atoms at once.
@@ -232,5 +249,9 @@ def finish(
                 _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * direction)
                 k += 1
 
+        magnitude = np.sqrt(energy)
         for i in range(k):
             codes[row, support[i]] = x[i]
+            magnitude += abs(x[i]) * norms[support[i]]
+        if _TRUST * sensitivity * magnitude > tol:
+            gaps[row] = np.nan

@@ -10,7 +10,7 @@ import torch
 
 from lsalsa import arrays
 from lsalsa.arrays import Array
-from lsalsa.dictionary import Dictionary
+from lsalsa.dictionary import Dictionary, duality_gap
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.plan import CompiledRunner, kernel_input
 from lsalsa.encoders.salsa_plus import SalsaPlus
@@ -19,6 +19,9 @@ from lsalsa.kernels.active_set import finish
 from lsalsa.kernels.product import pack
 from lsalsa.kernels.threads import map_rows
 from lsalsa.solvers.iterative import iterate
+
+#: Atoms and α within this many binary orders of 1 are solved as they are; others are rescaled.
+_ORDINARY = 30
 
 
 @dataclass(frozen=True)
@@ -55,31 +58,93 @@ def solve(
     -------
     Solution
         Its codes are float64, since rounding them to float32 can alone cost a gap of 1e-5.
+        On a device without float64 they are float32, and the gaps are of the rounded codes.
         A ``ConvergenceWarning`` counts the signals that fell short.
     """
+    if not isinstance(dictionary, Dictionary):
+        raise InputError("solve needs a Dictionary first; wrap atoms as Dictionary(atoms, alpha)")
     tol = arrays.check_positive(tol, "tol")
     max_iter = arrays.check_count(max_iter, "max_iter")
     signals = arrays.as_rows(signals, "signals", dictionary.n_features)
-    device = arrays.device_of(signals)
-    if warm_start is None:
-        warm_start = dictionary.derived("start", device, lambda: _start(dictionary).to(device))
-    elif not isinstance(warm_start, Encoder) or warm_start.atoms.shape != dictionary.atoms.shape:
+    if warm_start is not None and (
+        not isinstance(warm_start, Encoder) or warm_start.atoms.shape != dictionary.atoms.shape
+    ):
         raise InputError(f"warm_start must be an encoder that was made for {dictionary}")
 
-    codes, gap = _finish_all(dictionary, signals, warm_start, tol, max_iter)
+    exponents = dictionary.derived("exponents", None, lambda: _exponents(dictionary))
+    if max(map(abs, exponents)) > _ORDINARY:
+        codes = _solve_rescaled(dictionary, signals, *exponents, tol, max_iter)
+        gap = _certify(dictionary, signals, codes)
+    else:
+        codes, gap = _solve(dictionary, signals, warm_start, tol, max_iter)
+    if arrays.precise_dtype(arrays.device_of(signals)) != torch.float64:
+        codes = codes.astype(np.float32)
+        gap = _certify(dictionary, signals, codes)
     converged = gap <= tol
-    if not converged.all():
+    if short := len(gap) - np.count_nonzero(converged):
+        warnings.warn(
+            f"{short} of {len(gap)} signals fell short of tol={tol:g} (the worst gap is "
+            f"{gap.max():.2g}); raise max_iter or tol, and see .converged for which",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return Solution(*(arrays.like(part, signals) for part in (codes, gap, converged)))
+
+
+def _solve(
+    dictionary: Dictionary, signals: Array, encoder: Encoder | None, tol: float, max_iter: int
+) -> tuple[np.ndarray, np.ndarray]:
+    if encoder is None:
+        device = arrays.device_of(signals)
+        encoder = dictionary.derived("start", device, lambda: _start(dictionary).to(device))
+    codes, gap = _finish_all(dictionary, signals, encoder, tol, max_iter)
+    if not (gap <= tol).all():
         arrays.check_finite(signals, "signals")
         _iterate_rest(dictionary, signals, codes, gap, tol, max_iter)
-        converged = gap <= tol
-        if short := int((~converged).sum()):
-            warnings.warn(
-                f"{short} of {len(gap)} signals fell short of tol={tol:g} (the worst gap is "
-                f"{gap.max():.2g}); raise max_iter or tol, and see .converged for which",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-    return Solution(*(arrays.like(part, signals) for part in (codes, gap, converged)))
+    return codes, gap
+
+
+def _exponents(dictionary: Dictionary) -> tuple[int, int]:
+    """The binary orders of magnitude of the atoms and of α."""
+    return math.frexp(np.abs(dictionary.atoms).max())[1], math.frexp(min(dictionary.alphas()))[1]
+
+
+def _solve_rescaled(
+    dictionary: Dictionary,
+    signals: Array,
+    atom_order: int,
+    alpha_order: int,
+    tol: float,
+    max_iter: int,
+) -> np.ndarray:
+    """Solve in units where the atoms and α are near 1. Powers of two cost no digits."""
+    arrays.check_finite(signals, "signals")
+    ordinary = dictionary.derived(
+        "rescaled",
+        None,
+        lambda: Dictionary(
+            np.ldexp(dictionary.atoms, -atom_order, dtype=float),
+            np.ldexp(dictionary.alphas(), -alpha_order).tolist(),
+            sources=dictionary.sizes,
+        ),
+    )
+    codes = np.empty((len(signals), dictionary.n_atoms))
+    for at in arrays.blocks(len(signals), dictionary.n_atoms + dictionary.n_features):
+        with np.errstate(over="ignore"):
+            rows = np.ldexp(arrays.to_numpy(signals[at]).astype(float), atom_order - alpha_order)
+            found, _ = _solve(ordinary, np.nan_to_num(rows), None, tol, max_iter)
+            codes[at] = np.nan_to_num(np.ldexp(found, alpha_order - 2 * atom_order))
+    return codes
+
+
+def _certify(dictionary: Dictionary, signals: Array, codes: np.ndarray) -> np.ndarray:
+    """The gaps, in float64 on the CPU, from the residuals and with their rounding errors."""
+    gap = np.empty(len(codes))
+    for at in arrays.blocks(len(codes), dictionary.n_atoms + dictionary.n_features):
+        parts = dictionary.atoms, dictionary.penalties(), arrays.to_numpy(signals[at]), codes[at]
+        tensors = (arrays.to_tensor(part, torch.float64) for part in parts)
+        gap[at] = duality_gap(*tensors, rounding=True).numpy()
+    return gap
 
 
 def _start(dictionary: Dictionary) -> Encoder:
@@ -128,11 +193,13 @@ def _iterate_rest(
     max_iter: int,
 ) -> None:
     device = arrays.device_of(signals)
-    dtype = arrays.precise_dtype(device)
+    if arrays.precise_dtype(device) != torch.float64:
+        device = torch.device("cpu")
     rest = np.flatnonzero(~(gap <= tol))
     for block in arrays.blocks(len(rest), dictionary.n_atoms + dictionary.n_features):
         at = rest[block]
         start = np.nan_to_num(codes[at], posinf=0, neginf=0)
-        given = (arrays.to_tensor(part, dtype, device) for part in (signals[at], start))
-        with torch.no_grad():
-            codes[at], gap[at] = map(arrays.to_numpy, iterate(dictionary, *given, tol, max_iter))
+        rows = arrays.to_tensor(arrays.to_numpy(signals[at]), torch.float64, device)
+        found, _ = iterate(dictionary, rows, torch.from_numpy(start).to(device), tol, max_iter)
+        codes[at] = arrays.to_numpy(found)
+        gap[at] = _certify(dictionary, rows, codes[at])

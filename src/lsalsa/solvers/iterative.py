@@ -23,10 +23,12 @@ def iterate(
     )
     step = 1 / dictionary.lipschitz
     best = start.clone()
-    best_gap = duality_gap(atoms, penalties, signals, start).nan_to_num(torch.inf, torch.inf)
-    rows = torch.arange(len(signals), device=signals.device)
-    x, z, age = start, start, signals.new_zeros(len(signals), 1)
+    best_gap = duality_gap(atoms, penalties, signals, start)
+    rows = (best_gap > tol).nonzero()[:, 0]
+    signals, x, z, age = signals[rows], start[rows], start[rows], signals.new_zeros(len(rows), 1)
     for count in range(1, max_iter + 1):
+        if not len(rows):
+            break
         following = soft(z + step * ((signals - z @ atoms) @ atoms.T), step * penalties)
         uphill = ((z - following) * (following - x)).sum(1, keepdim=True) > 0
         age = torch.where(uphill, 0, age + 1)
@@ -37,6 +39,4 @@ def iterate(
             best[rows[better]], best_gap[rows[better]] = x[better], gap[better]
             going = gap > tol
             rows, signals, x, z, age = (part[going] for part in (rows, signals, x, z, age))
-            if not len(rows):
-                break
     return best, best_gap

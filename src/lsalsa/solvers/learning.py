@@ -120,11 +120,11 @@ def _sampler(
     """A function from (draw number, size) to non-zero signals of mean energy 1, and that unit."""
     norms = np.zeros(len(signals))
     for at in arrays.blocks(*signals.shape):
-        norms[at] = np.linalg.norm(arrays.to_numpy(signals[at]).astype(float), axis=1)
+        norms[at] = _root_of_squares(arrays.to_numpy(signals[at]).astype(float), np.sum)
     usable = np.flatnonzero(norms)
     if not len(usable):
         raise InputError("atoms cannot be learned from no signals or all-zero ones; give others")
-    unit = float(np.sqrt(np.mean(norms[usable] ** 2)))
+    unit = float(_root_of_squares(norms[usable], np.mean))
 
     def draw(number: int, size: int) -> Tensor:
         rows = np.random.default_rng([seed, number]).choice(usable, size, size > len(usable))
@@ -132,6 +132,12 @@ def _sampler(
         return arrays.to_tensor(scaled, torch.float32, device)
 
     return draw, unit
+
+
+def _root_of_squares(values: np.ndarray, reduce: Callable[..., np.ndarray]) -> np.ndarray:
+    """Along the last axis, in a unit that keeps the squares from overflowing or vanishing."""
+    order = np.frexp(np.abs(values).max(initial=0))[1]
+    return np.ldexp(np.sqrt(reduce(np.ldexp(values, -order) ** 2, axis=-1)), order)
 
 
 def _normalized(rows: Tensor) -> Tensor:
