@@ -32,12 +32,17 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 def atomic_folder(path: Path) -> Iterator[Path]:
     """Yield an empty folder that replaces ``path`` once the block ends without an error."""
     scratch = path.with_name(f".partial-{path.name}")
+    replaced = path.with_name(f".replaced-{path.name}")
     shutil.rmtree(scratch, ignore_errors=True)
+    shutil.rmtree(replaced, ignore_errors=True)
     scratch.mkdir(parents=True)
     try:
         yield scratch
-        shutil.rmtree(path, ignore_errors=True)
+        # Deleting takes time, and a half-deleted folder would pass for a result.
+        if path.is_dir():
+            path.rename(replaced)
         scratch.rename(path)
+        shutil.rmtree(replaced, ignore_errors=True)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

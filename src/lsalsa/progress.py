@@ -1,5 +1,6 @@
 """Keeping the progress of long work, so that it can go on after an interruption."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,11 @@ class Checkpoint:
     path: Path
 
     def save(self, state: dict[str, Any]) -> None:
-        # Through a file object, a full disk surfaces as an OSError.
-        with atomic(self.path) as scratch, scratch.open("wb") as file:
-            torch.save(state, file)
+        # Through memory, since torch's writer turns a full disk into an obscure RuntimeError.
+        content = io.BytesIO()
+        torch.save(state, content)
+        with atomic(self.path) as scratch:
+            scratch.write_bytes(content.getbuffer())
 
     def load(self, device: torch.device | str = "cpu") -> dict[str, Any] | None:
         if not self.path.exists():

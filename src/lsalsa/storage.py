@@ -53,7 +53,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     header, tensors = _read(Path(path))
     try:
         return _build(header, tensors)
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{path} is damaged ({error}); copy it again or refit it") from None
 
 
@@ -70,7 +70,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
         raise InputError(
             f"{path} is truncated or is not a model file ({error}); copy it again or refit it"
         ) from None
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, RecursionError):
         raise InputError(f"{path} was not written by lsalsa; use a file from lsalsa.save") from None
     if version > FORMAT_VERSION:
         raise InputError(
@@ -104,8 +104,13 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
     # Checked before building, since a wrong size could ask for any amount of memory.
     if tensors["mixing"].shape != (dictionary.n_atoms,) * 2:
         raise ValueError("its matrices do not match its dictionary")
-    if "log_thresholds" in tensors and len(tensors["log_thresholds"]) != header["depth"] + 1:
+    layered = header["method"] in ("lsalsa_plus", "separator")
+    if layered and tensors["log_thresholds"].shape != (header["depth"] + 1, dictionary.n_atoms):
         raise ValueError("its layers do not match its depth")
+    if header["method"] == "separator":
+        width = (len(dictionary.sources) - 1) * dictionary.n_features
+        if tensors["linear"].shape != (dictionary.n_features, width):
+            raise ValueError("its linear path does not match its dictionary")
     if not all(value.isfinite().all() for value in tensors.values()):
         raise ValueError("its weights hold NaN or infinity")
     blank = _Blank(dictionary.atoms, dictionary.alpha, sources=dictionary.sizes)
@@ -116,6 +121,10 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
     patch, (black, white), columns = (described[key] for key in ("patch", "pixel_range", "columns"))
     if patch is not None and check_count(patch, "patch") ** 2 != dictionary.n_features:
         raise ValueError("its patch size does not match its dictionary")
+    if columns is not None and (
+        not isinstance(columns, list) or not all(isinstance(name, str) for name in columns)
+    ):
+        raise ValueError("its column names are not a list of names")
     encoder.signal_format = SignalFormat(
         patch, (float(black), float(white)), None if columns is None else tuple(columns)
     )

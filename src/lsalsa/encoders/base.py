@@ -99,7 +99,11 @@ class Encoder(nn.Module):
         return [codes[:, each.span] @ self.atoms[each.span] for each in self.dictionary.sources]
 
     def runner(self) -> CompiledRunner | TorchRunner:
-        """The folded form, rebuilt whenever a weight has changed."""
+        """The folded form, rebuilt whenever a weight has changed.
+
+        To edit a few entries, use ``torch.no_grad()``: through ``.data`` torch keeps no record,
+        and only a change to most of a weight is sure to be noticed.
+        """
         if self._folded is None or not self._folded.is_current():
             with torch.inference_mode(False), torch.no_grad():
                 self._folded = _Folded(self)
@@ -131,21 +135,25 @@ class _Folded:
         self._tables: tuple[Any, ...] = (encoder._parameters, encoder._buffers)
         # Holding the weights keeps their addresses from being reused.
         self._weights = [weight.detach() for table in self._tables for weight in table.values()]
+        self._stamp = self._read_stamp()
         # A write through ``.data`` leaves a tensor's version alone, so some values are watched.
         self._samples = [
             weight.reshape(-1)[:: weight.numel() // 16 + 1].numpy()
             for weight in self._weights
             if weight.is_cpu and weight.dtype != torch.bfloat16
         ]
-        self._stamp = self._read_stamp()
+        self._values = self._read_values()
 
     def _read_stamp(self) -> list[object]:
         weights = [weight for table in self._tables for weight in table.values()]
         return [
             *[weight.data_ptr() for weight in weights],
             *[weight._version for weight in weights if not weight.is_inference()],
-            *[sample.tobytes() for sample in self._samples],
         ]
 
+    def _read_values(self) -> list[bytes]:
+        return [sample.tobytes() for sample in self._samples]
+
     def is_current(self) -> bool:
-        return self._stamp == self._read_stamp()
+        # In this order: once a weight has moved, as to shared memory, its sample is freed memory.
+        return self._stamp == self._read_stamp() and self._values == self._read_values()

@@ -99,7 +99,8 @@ def _code_task(encoder: Encoder, signals: Array, codes: Array, validation: Any, 
             parts.append(_checked(codes, f"{prefix}codes", encoder.dictionary.n_atoms, "atoms"))
             if len(parts[0]) != len(parts[1]):
                 raise InputError(
-                    f"{len(parts[0])} {prefix}signals came with {len(parts[1])} codes; give one each"
+                    f"{len(parts[0])} {prefix}signals came with {len(parts[1])} codes; "
+                    "give one each"
                 )
         return parts
 
@@ -130,6 +131,10 @@ def _source_task(separator: Separator, signals: Any, validation: Any, seed: int)
         held = by_source(validation)
     rng = np.random.default_rng(seed)
     count = min(_MOST_HELD_OUT, max(1024, *(len(rows) for rows in held)))
-    return RecoverSources(
-        training, [rows[np.resize(rng.permutation(len(rows)), count)] for rows in held]
-    )
+
+    def repeated(rows: np.ndarray) -> np.ndarray:
+        # Each pass is in a new order, or sources of one size would repeat the same few mixtures.
+        passes = [rng.permutation(len(rows)) for _ in range(0, count, len(rows))]
+        return rows[np.concatenate(passes)[:count]]
+
+    return RecoverSources(training, [repeated(rows) for rows in held])

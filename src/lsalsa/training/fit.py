@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.accelerators import AcceleratorRegistry
 from tqdm.auto import tqdm
 
 from lsalsa.devices import choose_device
 from lsalsa.encoders.base import Encoder
+from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
 from lsalsa.training.module import EncoderModule, Progress, TaskData, copy_weights
 from lsalsa.training.recipe import Hardware, Recipe
@@ -45,7 +48,7 @@ def fit(
 
     Those may be the ones that it came with. ``label`` names a progress bar.
     """
-    home, dtype = encoder.atoms.device, encoder.atoms.dtype
+    atoms = encoder.atoms
     device = choose_device(hardware.accelerator)
     if checkpoint and (saved := checkpoint.load()):
         progress = Progress(**saved)
@@ -58,7 +61,9 @@ def fit(
             progress = _run(module, hardware, device, label)
     finally:
         encoder.zero_grad()
-        encoder.to(home, dtype).load_state_dict(progress.best_weights)
+        encoder.to(atoms.device, atoms.dtype).load_state_dict(progress.best_weights)
+        # They are not among the weights, and a precision such as bf16-true has rounded them.
+        encoder.atoms = atoms
     steps = recipe.schedule(len(task))[len(progress.training) - 1].stop
     return History(progress.validation, progress.training, progress.state, steps)
 
@@ -67,27 +72,29 @@ def _run(
     module: EncoderModule, hardware: Hardware, device: torch.device, label: str | None
 ) -> Progress:
     # Lightning's own `ddp` runs the calling script again in each process; spawning does not.
-    spawn = hardware.strategy != "auto" or hardware.devices != 1
+    with _explained(hardware):
+        spawn = hardware.strategy != "auto" or _count_devices(hardware, device) > 1
     strategy = "ddp_spawn" if spawn and hardware.strategy in ("auto", "ddp") else hardware.strategy
     with _quiet(), tempfile.TemporaryDirectory() as scratch, torch.enable_grad():
         if spawn and module.checkpoint is None:
             module.checkpoint = Checkpoint(Path(scratch, "progress.pt"))
-        trainer = Trainer(
-            accelerator=device.type,
-            devices=hardware.devices,
-            strategy=strategy,
-            precision=hardware.precision,
-            max_epochs=len(module.schedule) - module.epoch,
-            callbacks=[_Bar(label)] if label else None,
-            default_root_dir=scratch,
-            logger=False,
-            enable_checkpointing=False,
-            enable_model_summary=False,
-            enable_progress_bar=False,
-            num_sanity_val_steps=0,
-            use_distributed_sampler=False,
-            inference_mode=False,
-        )
+        with _explained(hardware):
+            trainer = Trainer(
+                accelerator=device.type,
+                devices=hardware.devices,
+                strategy=strategy,
+                precision=hardware.precision,
+                max_epochs=len(module.schedule) - module.epoch,
+                callbacks=[_Bar(label)] if label else None,
+                default_root_dir=scratch,
+                logger=False,
+                enable_checkpointing=False,
+                enable_model_summary=False,
+                enable_progress_bar=False,
+                num_sanity_val_steps=0,
+                use_distributed_sampler=False,
+                inference_mode=False,
+            )
         try:
             trainer.fit(module, datamodule=TaskData(module))
         except SystemExit as stop:
@@ -95,6 +102,22 @@ def _run(
             raise KeyboardInterrupt from stop
         saved = module.checkpoint.load() if spawn and module.checkpoint else None
     return Progress(**saved) if saved else module.progress
+
+
+def _count_devices(hardware: Hardware, device: torch.device) -> int:
+    accelerator = AcceleratorRegistry.get(device.type)
+    if hardware.devices == "auto":
+        return accelerator.auto_device_count()
+    chosen = accelerator.parse_devices(hardware.devices)
+    return chosen if isinstance(chosen, int) else len(chosen)
+
+
+@contextmanager
+def _explained(hardware: Hardware) -> Iterator[None]:
+    try:
+        yield
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        raise InputError(f"Lightning cannot train on {hardware}: {error}") from None
 
 
 class _Bar(Callback):

@@ -22,6 +22,8 @@ def run(encoder: Encoder, signals: Tensor) -> Tensor:
         return encoder(signals)
     plan, n_atoms = encoder.fold(), encoder.dictionary.n_atoms
     weights = plan.layer_rows()
+    if not weights:
+        return encoder(signals)
     numbers = {weight for weight in weights if not isinstance(weight, Tensor)}
     constants: dict[Any, Tensor] = {value: signals.new_full((n_atoms,), value) for value in numbers}
     table = torch.stack([w if isinstance(w, Tensor) else constants[w] for w in weights])

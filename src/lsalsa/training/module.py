@@ -84,13 +84,21 @@ class EncoderModule(LightningModule):
         )
         for group in self.trainer.optimizers[0].param_groups:
             group["lr"] = rate * group["size"]
-        loss = self.task.losses(self.encoder, batch).mean()
+        losses = self.task.losses(self.encoder, batch)
+        loss = losses.mean() if self.trainer.world_size == 1 else self._share(losses)
         self._losses.append(loss.detach())
         return loss if self.recipe.optimizer == "sgd" else loss / self.unit
 
+    def _share(self, losses: Tensor) -> Tensor:
+        """A loss whose mean over processes is the whole batch's, however unevenly it was cut."""
+        size = min(self.recipe.batch_size, len(self.task))
+        return losses.sum() * (self.trainer.world_size / size if self.global_rank < size else 0)
+
     def validation_step(self, batch: list[Tensor], index: int) -> None:
         if len(batch[0]):
-            self.validation_loss.update(self.task.losses(self.encoder, batch) / self.unit)
+            # In the precision of inference, and of the score before training.
+            with torch.autocast(self.device.type, enabled=False):
+                self.validation_loss.update(self.task.losses(self.encoder, batch) / self.unit)
 
     def on_validation_epoch_end(self) -> None:
         # One update for each epoch: one for each step would cost as much as a small model does.

@@ -41,6 +41,8 @@ class Recipe:
             raise InputError(f"decay must be at most 1, not {self.decay}")
         for name in ("batch_size", "epochs", "patience"):
             check_count(getattr(self, name), name)
+        if self.tolerance != 0:
+            check_positive(self.tolerance, "tolerance")
         check_count(self.seed, "seed", least=0)
         if self.max_steps is not None:
             check_count(self.max_steps, "max_steps")
