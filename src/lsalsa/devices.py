@@ -23,5 +23,7 @@ def choose_device(accelerator: str = "auto") -> torch.device:
 
 
 def synchronize(device: torch.device) -> None:
-    if device.type != "cpu":
+    if device.type == "cuda":
+        torch.cuda.synchronize(device)
+    elif device.type != "cpu":
         torch.get_device_module(device).synchronize()

@@ -71,7 +71,8 @@ class Dictionary:
     @classmethod
     def concat(cls, dictionaries: Mapping[str, "Dictionary"]) -> "Dictionary":
         """Join one dictionary for each source into a dictionary for their mixtures."""
-        if not isinstance(dictionaries, Mapping) or not dictionaries:
+        parts = list(dictionaries.values()) if isinstance(dictionaries, Mapping) else []
+        if not parts or not all(isinstance(part, Dictionary) for part in parts):
             raise InputError("concat takes dictionaries by name, such as {'ink': d1, 'photo': d2}")
         widths = {name: part.n_features for name, part in dictionaries.items()}
         if len(set(widths.values())) > 1:
@@ -80,8 +81,8 @@ class Dictionary:
             if len(part.sources) > 1:
                 raise InputError(f"{name} has several sources already; pass each by itself")
         return cls(
-            np.concatenate([part.atoms for part in dictionaries.values()]),
-            [part.sources[0].alpha for part in dictionaries.values()],
+            np.concatenate([part.atoms for part in parts]),
+            [part.sources[0].alpha for part in parts],
             sources={name: part.n_atoms for name, part in dictionaries.items()},
         )
 
@@ -151,7 +152,8 @@ class Dictionary:
     def decode(self, codes: Array, source: str | None = None) -> Array:
         """Return the signals that ``codes`` stand for, or the part of one source."""
         codes = arrays.finite_rows(codes, "codes", self.n_atoms, "atoms")
-        spans = {None: slice(None), **{each.name: each.span for each in self.sources}}
+        spans: dict[str | None, slice] = {each.name: each.span for each in self.sources}
+        spans[None] = slice(None)
         if source not in spans:
             raise InputError(f"no source is named {source!r}; use one of {list(self.sizes)}")
         dtype = torch.float64 if codes.dtype in (torch.float64, np.float64) else torch.float32

@@ -132,7 +132,7 @@ class _Folded:
 
     def __init__(self, encoder: Encoder) -> None:
         self.runner = encoder.fold().runner()
-        self._tables: tuple[Any, ...] = (encoder._parameters, encoder._buffers)
+        self._tables: list[dict[str, Any]] = [encoder._parameters, encoder._buffers]
         # Holding the weights keeps their addresses from being reused.
         self._weights = [weight.detach() for table in self._tables for weight in table.values()]
         self._stamp = self._read_stamp()

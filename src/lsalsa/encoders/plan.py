@@ -156,7 +156,7 @@ def kernel_input(rows: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
     if rows.dtype != dtype:
         with np.errstate(over="ignore"):
             rows = rows.astype(dtype)
-    view = np.require(rows, requirements="CA").view(np.ndarray)
+    view = np.require(rows, requirements=("C", "A")).view(np.ndarray)
     view.flags.writeable = False
     return view
 

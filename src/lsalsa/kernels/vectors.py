@@ -4,6 +4,7 @@ A BLAS call cannot fuse the shrinkage with the product, and at 100 atoms it spen
 time repacking the same small matrix. LLVM lowers these vectors to whatever the CPU has.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -12,7 +13,10 @@ from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+#: Callers omit an intrinsic's first parameter, the typing context, which Numba's types miss.
+_intrinsic: Callable[..., Any] = intrinsic
+_CHOSEN = vars(config)["CPU_FEATURES"]
+_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
 #: A tile of 6 × 4 sums needs 32 registers; x86 before AVX-512 has 16.
 TILE_ROWS = 6
@@ -87,7 +91,7 @@ class _Emitter:
 def tile(n_rows: int, n_vectors: int) -> Any:
     """Make ``add(left, row, panel, out, column)``: a tile of ``out`` += ``left`` @ ``panel``."""
 
-    @intrinsic
+    @_intrinsic
     def add(_: Any, left: Any, row: Any, panel: Any, out: Any, column: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
             emit = _Emitter(context, builder, out)
@@ -115,7 +119,7 @@ def tile(n_rows: int, n_vectors: int) -> Any:
     return add
 
 
-@intrinsic
+@_intrinsic
 def recombine(_: Any, layer: Any, given: Any, made: Any, first: Any, last: Any, column: Any) -> Any:
     """The elementwise part of a layer (see ``encoders.plan``), on one vector of some rows.
 
@@ -137,7 +141,7 @@ def recombine(_: Any, layer: Any, given: Any, made: Any, first: Any, last: Any, 
     return types.void(layer, given, made, types.intp, types.intp, types.intp), generate
 
 
-@intrinsic
+@_intrinsic
 def recombine_gradient(
     _: Any, layer: Any, given: Any, slopes: Any, first: Any, last: Any, column: Any
 ) -> Any:

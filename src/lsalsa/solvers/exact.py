@@ -71,9 +71,9 @@ def solve(
     ):
         raise InputError(f"warm_start must be an encoder that was made for {dictionary}")
 
-    exponents = dictionary.derived("exponents", None, lambda: _exponents(dictionary))
-    if max(map(abs, exponents)) > _ORDINARY:
-        codes = _solve_rescaled(dictionary, signals, *exponents, tol, max_iter)
+    atom_order, alpha_order = dictionary.derived("orders", None, lambda: _orders(dictionary))
+    if max(abs(atom_order), abs(alpha_order)) > _ORDINARY:
+        codes = _solve_rescaled(dictionary, signals, atom_order, alpha_order, tol, max_iter)
         gap = _certify(dictionary, signals, codes)
     else:
         codes, gap = _solve(dictionary, signals, warm_start, tol, max_iter)
@@ -104,7 +104,7 @@ def _solve(
     return codes, gap
 
 
-def _exponents(dictionary: Dictionary) -> tuple[int, int]:
+def _orders(dictionary: Dictionary) -> tuple[int, int]:
     """The binary orders of magnitude of the atoms and of α."""
     return math.frexp(np.abs(dictionary.atoms).max())[1], math.frexp(min(dictionary.alphas()))[1]
 
@@ -155,7 +155,7 @@ def _start(dictionary: Dictionary) -> Encoder:
 def _finish_all(
     dictionary: Dictionary, signals: Array, encoder: Encoder, tol: float, max_rounds: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    problem = dictionary.derived(
+    panels, gram, penalties = dictionary.derived(
         "active set",
         None,
         lambda: (
@@ -178,7 +178,8 @@ def _finish_all(
         else:
             with contextlib.suppress(InputError):
                 start[:] = arrays.to_numpy(runner(signals[at]))
-        finish(kernel_input(rows, np.float64), start, *problem, tol, max_rounds, codes[at], gap[at])
+        rows = kernel_input(rows, np.float64)
+        finish(rows, start, panels, gram, penalties, tol, max_rounds, codes[at], gap[at])
 
     map_rows(work, len(signals), 2 * encoder.matmuls * dictionary.n_atoms**2)
     return codes, gap

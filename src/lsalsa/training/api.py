@@ -83,7 +83,7 @@ def _checked(values: Array, what: str, width: int, unit: str = "features") -> np
     return rows
 
 
-def _hold_out(parts: list[np.ndarray], seed: int) -> tuple[list[Rows], list[Rows]]:
+def _hold_out(parts: list[np.ndarray], seed: int) -> tuple[list[Rows], list[np.ndarray]]:
     count = len(parts[0])
     if count < 2:
         raise InputError("one signal cannot both train and validate; give more, or validation=")
@@ -126,7 +126,7 @@ def _source_task(separator: Separator, signals: Any, validation: Any, seed: int)
     training: list[Any] = by_source(signals)
     if validation is None:
         halves = [_hold_out([rows], seed) for rows in training]
-        training, held = ([half[side][0] for half in halves] for side in (0, 1))
+        training, held = [kept[0] for kept, _ in halves], [out[0] for _, out in halves]
     else:
         held = by_source(validation)
     rng = np.random.default_rng(seed)
