@@ -44,6 +44,18 @@ def test_dead_atoms_are_redrawn_from_the_data(planted, monkeypatch, method):
     assert lsalsa.solve(learned, signals).codes.any(axis=0).all()
 
 
+@METHODS
+@pytest.mark.parametrize("seed", [0, 1])
+def test_twin_atoms_give_way_to_clusters_that_have_none(method, seed):
+    rng = np.random.default_rng(0)
+    centres = np.linalg.qr(rng.normal(size=(10, 6)))[0].T
+    signals = centres[rng.integers(6, size=150)] * rng.uniform(1, 2, (150, 1))
+    signals += 0.01 * rng.normal(size=signals.shape)
+    options = {"method": method, "seed": seed, "steps": 60, "batch_size": 128}
+    learned = lsalsa.learn_dictionary(signals, 8, 0.05, **options)
+    assert np.abs(centres @ learned.atoms.T).max(axis=1).min() > 0.99
+
+
 def test_automatic_alpha_gives_the_papers_sparsity(planted):
     learned = lsalsa.learn_dictionary(planted[1], 24, steps=24, batch_size=128)
     assert sparsity(learned.atoms, learned.alpha, planted[1]) == pytest.approx(0.89, abs=0.01)

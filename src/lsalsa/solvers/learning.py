@@ -21,6 +21,8 @@ from lsalsa.solvers.alpha import choose_alpha
 _SALSA_DEPTH, _FISTA_DEPTH = 20, 200
 #: An atom is dead once this many signals for each atom have passed without using it.
 _DEAD_AFTER = 8
+#: Atoms with a larger cosine are twins. They are given some steps to part by themselves.
+_TWIN_COSINE, _PART_EVERY = 0.99, 10
 _SAVE_EVERY = 20
 
 
@@ -108,6 +110,8 @@ def learn_dictionary(
             state.atoms = _normalized(state.atoms + learning_rate * descent)
         state.step += 1
         if state.step < 0.9 * steps:
+            if state.step % _PART_EVERY == 0:
+                _redraw_twins(state, batch - codes @ state.atoms, seed)
             _redraw_dead(state, batch, codes, seed)
         if checkpoint and state.step % _SAVE_EVERY == 0:
             checkpoint.save(vars(state))
@@ -176,6 +180,23 @@ def _redraw_dead(state: _State, batch: Tensor, codes: Tensor, seed: int) -> None
     dead = (state.idle >= _DEAD_AFTER * len(state.atoms)).nonzero()[: len(batch) // 4 + 1, 0]
     if len(dead):
         worst = (batch - codes @ state.atoms).norm(dim=1).topk(len(dead)).indices
-        state.atoms[dead] = _fresh_atoms(batch[worst], seed + state.step)
-        state.idle[dead] = state.signal_products[dead] = 0
-        state.code_products[dead] = state.code_products[:, dead] = 0
+        _replace(state, dead, batch[worst], seed)
+
+
+def _redraw_twins(state: _State, residuals: Tensor, seed: int) -> None:
+    """Replace copies of earlier atoms, which share their codes and so never count as dead.
+
+    They become the largest residuals, since whole signals can be twins of an atom themselves.
+    """
+    alike = (state.atoms @ state.atoms.T).abs().tril(-1) > _TWIN_COSINE
+    twins = alike.any(dim=1).nonzero()[: len(residuals) // 4 + 1, 0]
+    if len(twins):
+        # Or the other atoms would be refitted to explain what the twins did.
+        state.signal_products -= state.code_products[:, twins] @ state.atoms[twins]
+        _replace(state, twins, residuals[residuals.norm(dim=1).topk(len(twins)).indices], seed)
+
+
+def _replace(state: _State, which: Tensor, rows: Tensor, seed: int) -> None:
+    state.atoms[which] = _fresh_atoms(rows, seed + state.step)
+    state.idle[which] = state.signal_products[which] = 0
+    state.code_products[which] = state.code_products[:, which] = 0
