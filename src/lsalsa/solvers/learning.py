@@ -13,16 +13,16 @@ from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.fista import Fista
-from lsalsa.encoders.salsa_plus import SalsaPlus
 from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha
+from lsalsa.solvers.exact import solve
 
-_SALSA_DEPTH, _FISTA_DEPTH = 20, 200
+_TOLERANCE, _FISTA_DEPTH = 1e-2, 200
 #: An atom is dead once this many signals for each atom have passed without using it.
 _DEAD_AFTER = 8
 #: Atoms with a larger cosine are twins. They are given some steps to part by themselves.
-_TWIN_COSINE, _PART_EVERY = 0.99, 10
+_TWIN_COSINE, _PART_EVERY = 0.999, 10
 _SAVE_EVERY = 20
 
 
@@ -102,7 +102,7 @@ def learn_dictionary(
             state.alpha = choose_alpha(state.atoms, sample)
         current = Dictionary(state.atoms, state.alpha)
         if method == "online":
-            codes = SalsaPlus(current, depth=_SALSA_DEPTH).to(device).encode(batch)
+            codes = solve(current, batch, tol=_TOLERANCE).codes.float()
             _refit_atoms(state, batch, codes)
         else:
             codes = Fista(current, depth=_FISTA_DEPTH).to(device).encode(batch)
