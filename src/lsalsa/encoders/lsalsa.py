@@ -32,8 +32,9 @@ class Lsalsa(Salsa):
         return (self.mixing + self.mixing.T) / 2 if self.options["symmetric"] else self.mixing
 
     def step_sizes(self) -> dict[str, float]:
-        d = self.dictionary
+        d, size = self.dictionary, 1 / math.sqrt(self.depth)
+        # Below a hundred, steps that kept growing would dwarf the weights themselves.
         return {
-            "entry": 25 * math.sqrt(d.atom_energy) / (d.n_features * math.sqrt(self.depth)),
-            "mixing": 7 / (d.n_atoms * self.mu * math.sqrt(self.depth)),
+            "entry": 25 * size * math.sqrt(d.atom_energy) / max(100, d.n_features),
+            "mixing": 7 * size / (self.mu * max(100, d.n_atoms)),
         }
