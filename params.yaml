@@ -200,10 +200,10 @@ budgets:
     targets: certified
     search:
       single:
-        {strategy: tpe, trials: 4, solver_trials: 24, validation: 2048,
+        {strategy: tpe, trials: 7, solver_trials: 24, validation: 2048,
          trial: {seconds: 0.25, epochs: 2}, final: {seconds: 3.5, epochs: 8}}
       mixture:
-        {strategy: tpe, trials: 4, solver_trials: 24, validation: 512, batch_size: [64, 128, 256],
+        {strategy: tpe, trials: 6, solver_trials: 24, validation: 512, batch_size: [64, 128, 256],
          trial: {seconds: 0.3, epochs: 2}, final: {seconds: 3.5, epochs: 8}}
     timing:
       single: {signals: 9000, repeats: 3}

@@ -167,7 +167,7 @@ class Search(Section):
     strategy: Literal["tpe", "grid"]
     trials: Count = 8
     solver_trials: Count = 32
-    parallel: Count = 2
+    parallel: Count = 1
     validation: Count
     trial: Effort
     final: Effort

@@ -62,11 +62,12 @@ class LsalsaPlus(SalsaPlus):
         return Plan(self.entry, self.mixing, layers, last, self.output_gain)
 
     def step_sizes(self) -> dict[str, float]:
-        d = self.dictionary
+        # The deeper it is, the closer to the optimum it starts, and the less it should move.
+        d, size = self.dictionary, 1 / self.depth
         return {
-            "entry": 1 / (d.n_features * math.sqrt(d.atom_energy * self.depth)),
-            "mixing": 1 / (d.n_atoms * math.sqrt(self.depth)),
-            "gains": 0.2 / math.sqrt(self.depth),
-            "log_thresholds": 0.1,
-            "output_gain": 0.1 / math.sqrt(self.depth),
+            "entry": size / (d.n_features * math.sqrt(d.atom_energy)),
+            "mixing": size / d.n_atoms,
+            "gains": 0.2 * size,
+            "log_thresholds": 0.1 * math.sqrt(size),
+            "output_gain": 0.1 * size,
         }

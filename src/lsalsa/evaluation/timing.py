@@ -23,13 +23,16 @@ def time_interleaved(
     device: torch.device,
     *,
     least_seconds: float = 0.03,
+    pause: float = 0.01,
 ) -> dict[K, float]:
     """The median seconds of each call, after one call to warm up.
 
     Taking turns spreads a busy spell over all rivals. A short call is looped for ``least_seconds``.
+    The ``pause`` before each lets the last one's idle threads stop spinning.
     """
 
     def measure(call: Callable[[], object], loops: int) -> float:
+        time.sleep(pause)
         synchronize(device)
         start = time.perf_counter()
         for _ in range(loops):

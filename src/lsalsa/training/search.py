@@ -18,7 +18,7 @@ from optuna.trial import TrialState
 Point = dict[str, float]
 Space = Mapping[str, Sequence[float]]
 
-_GRID_ROUND = 1024
+_GRID_ROUND, _CLIMB_TRIALS = 1024, 6
 _STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED}
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -74,10 +74,11 @@ def search(
 ) -> Iterator[Trial]:
     """Yield each trial as it ends: the whole grid, or ``budget`` points of it, with pruning.
 
-    A budgeted search starts in the middle of each list, steps to either side of that in one
-    setting at a time, and leaves the last third of its trials to TPE. ``run`` evaluates one round,
-    in order. Trials that are in ``journal`` already are not run again.
+    A budgeted search climbs from the middle of the lists, and leaves the rest of its trials to
+    TPE. ``run`` evaluates one round, in order. Trials in ``journal`` are not run again.
     """
+    recorded, done = _read_journal(journal), list[Trial]()
+    seen: set[tuple[float, ...]] = set()
     total = min(budget or math.inf, grid_size(space))
     sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=3)
     study = optuna.create_study(sampler=sampler)
@@ -86,9 +87,9 @@ def search(
     if budget is None or total == grid_size(space):
         opening: Iterator[dict[str, int]] = grid
     else:
-        opening = itertools.islice(_around_middle(space), budget - budget // 3)
-    recorded, done = _read_journal(journal), list[Trial]()
-    seen: set[tuple[float, ...]] = set()
+        opening = itertools.takewhile(
+            lambda _: len(seen) < max(_CLIMB_TRIALS, budget - budget // 3), _climb(space, done)
+        )
 
     def ask() -> tuple[optuna.Trial, Point]:
         for attempt in itertools.count():
@@ -119,12 +120,25 @@ def search(
             yield trial
 
 
-def _around_middle(space: Space) -> Iterator[dict[str, int]]:
+def _climb(space: Space, done: list[Trial]) -> Iterator[dict[str, int]]:
+    """From the middle, step along one list at a time for as long as that helps.
+
+    With a handful of trials this does better than a sampler, which has nothing to model yet.
+    """
     middle = {name: len(values) // 2 for name, values in space.items()}
+
+    def best() -> dict[str, int]:
+        finished = [trial for trial in done if trial.state != "diverged"]
+        winner = min(finished, key=lambda trial: trial.value) if finished else None
+        return {n: space[n].index(v) for n, v in winner.point.items()} if winner else latest
+
+    latest = middle
     yield middle
     for name, step in itertools.product(space, (-1, 1)):
-        if 0 <= middle[name] + step < len(space[name]):
-            yield middle | {name: middle[name] + step}
+        while 0 <= (index := best()[name] + step) < len(space[name]):
+            yield (latest := best() | {name: index})
+            if best() != latest:
+                break
 
 
 def _read_journal(journal: Path) -> list[Trial]:

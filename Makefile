@@ -1,0 +1,58 @@
+# Needs Python 3.11 or later, git, make and the package index.
+PYTHON ?= python3
+VENV ?= .venv
+BUDGET ?= cpu
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+
+.PHONY: report install test lint bench paper ablation
+.DELETE_ON_ERROR:
+
+report: install | .git
+	dvc repro
+
+install: $(VENV)/.installed
+
+test: $(VENV)/.installed-dev
+	pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	ruff check .
+	ruff format --check .
+	mypy
+	lint-imports
+
+bench: $(VENV)/.installed-bench
+	python -m benchmarks.inference
+	python -m benchmarks.peers
+
+# One of the paper's experiments, at its depths. SET passes on more, as in SET="-S run.seed=1".
+paper: install | .git
+	$(if $(EXPERIMENT),,$(error name an experiment, as in: make paper EXPERIMENT=mnist))
+	depths=$$(python -m stages depths '$(EXPERIMENT)') && \
+	dvc exp run -S 'run.experiments=[$(EXPERIMENT)]' -S "run.depths=$$depths" \
+		-S 'run.budget=$(BUDGET)' $(SET)
+
+ablation: install | .git
+	dvc exp run -S 'run.experiments=[fashion_mnist_ablation]' -S 'run.depths=[1,5]' \
+		-S 'run.methods=[lista,lista_fixed,lista_sgd,lista_fixed_sgd,lsalsa,lsalsa_sgd,lsalsa_symmetric]' \
+		-S 'run.budget=$(BUDGET)' $(SET)
+
+$(VENV)/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lsalsa needs Python 3.11 or later; run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml constraints.txt | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable '.[$*]'
+	touch $@ $(VENV)/.installed
+
+# DVC needs a repository, and an unpacked archive has none.
+.git:
+	git init --quiet
+	git add --all
+	git -c user.name="$$(git config user.name || echo lsalsa)" \
+		-c user.email="$$(git config user.email || echo lsalsa@localhost)" \
+		commit --quiet --message "Unpack lsalsa"
