@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lsalsa.encoders.registry import make_encoder as make_encoder
     from lsalsa.errors import ConvergenceWarning as ConvergenceWarning
     from lsalsa.errors import InputError as InputError
+    from lsalsa.estimators import SparseEncoder as SparseEncoder
     from lsalsa.solvers.exact import Solution as Solution
     from lsalsa.solvers.exact import solve as solve
     from lsalsa.solvers.learning import learn_dictionary as learn_dictionary
@@ -28,6 +29,7 @@ _HOMES = {
     "Encoder": "encoders.base",
     "InputError": "errors",
     "Solution": "solvers.exact",
+    "SparseEncoder": "estimators",
     "learn_dictionary": "solvers.learning",
     "load": "storage",
     "make_encoder": "encoders.registry",

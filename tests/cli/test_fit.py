@@ -1,0 +1,81 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import lsalsa
+from lsalsa.workflows.samples import hold_out
+
+
+def figures(printed, label):
+    line = next(line for line in printed.splitlines() if line.startswith(f"  {label} "))
+    return [float(number) for number in re.findall(r"(-?[\d.]+)(?:%| dB)", line)]
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_an_encoder_is_accurate_at_any_scale_and_fit_reports_its_test_error(shell, scale):
+    rng = np.random.default_rng(0)
+    signals = rng.laplace(size=(1200, 12)) ** 3 @ rng.normal(size=(12, 12))
+    signals = scale * signals / np.linalg.norm(signals, axis=1, keepdims=True)
+    signals[::50] = 0
+    np.savetxt("y.csv", signals[:1000], delimiter=",", header=",".join("abcdefghijkl"), comments="")
+    printed = shell.run("fit y.csv -o m --steps 60")
+    encoder = lsalsa.load("m")
+    assert encoder.signal_format.columns == tuple("abcdefghijkl")
+
+    def error(rows):
+        best = lsalsa.solve(encoder.dictionary, rows).codes
+        return 100 * np.linalg.norm(encoder.encode(rows) - best) / np.linalg.norm(best)
+
+    tested = signals[hold_out(1000, np.random.default_rng(0))[2]]
+    assert figures(printed, "encoder")[0] == pytest.approx(error(tested), abs=0.06)
+    assert error(signals[1000:]) < 10
+    assert figures(printed, "exact")[2] == pytest.approx(89, abs=3)
+
+
+def test_three_tables_are_separated_whatever_their_order_of_columns(shell):
+    rng, truth = np.random.default_rng(0), {}
+    for number, name in enumerate("xyz"):
+        truth[name] = rng.normal(size=(60, 6)) * (np.arange(6) // 2 == number)
+        order = np.roll(np.arange(6), number)
+        header = ",".join("abcdef"[column] for column in order)
+        np.savetxt(f"{name}.csv", truth[name][:, order], delimiter=",", header=header, comments="")
+    printed = shell.run("fit --source x=x.csv --source y=y.csv --source z=z.csv -o m --steps 5")
+    assert min(figures(printed, "separator")) > 40
+    np.save("sum.npy", sum(truth.values()))
+    shell.run("separate m sum.npy -o parts")
+    for name, true in truth.items():
+        np.testing.assert_allclose(np.load(f"parts/{name}.npy"), true, atol=1e-2)
+
+
+def test_dark_ink_comes_off_a_photograph_better_than_by_ridge(shell):
+    rng = np.random.default_rng(0)
+    for folder in ("scans", "photos"):
+        Path(folder).mkdir()
+    for number in range(11):
+        scan = np.where(rng.random((24, 24)) < 0.06, 0, 255).astype(np.uint8)
+        wave = np.sin(np.add.outer(*rng.uniform(-0.3, 0.3, (2, 1)) * np.arange(24)) + number)
+        photo = (170 + 70 * wave).astype(np.uint8)
+        if number < 10:
+            Image.fromarray(scan).save(f"scans/{number}.png")
+            Image.fromarray(photo).save(f"photos/{number}.png")
+    card = np.minimum(scan, photo)
+    Image.fromarray(card).save("card.png")
+    printed = shell.run(
+        "fit --source ink=scans --source photo=photos -o m --patch 4 --atoms 16 --steps 200"
+    )
+    assert "ink on paper" in printed
+    assert figures(printed, "separator")[1] > figures(printed, "ridge")[1] + 1.5
+    shell.run("separate m card.png -o parts")
+    found, ink = (np.array(Image.open(f"parts/{name}.png"), float) for name in ("photo", "ink"))
+    assert np.linalg.norm(found - photo) < 0.25 * np.linalg.norm(card - photo.astype(float))
+    assert np.median(ink) > 250 and ink[scan == 0].mean() < 128
+
+
+def test_three_rows_are_enough_and_a_seed_repeats_the_model(shell):
+    np.save("y.npy", [[1.0, 2], [3, 1], [0, 5]])
+    for name in "ab":
+        shell.run(f"fit y.npy -o {name} --steps 3 --seed 7")
+    assert Path("a").read_bytes() == Path("b").read_bytes()
