@@ -115,32 +115,33 @@ methods:
   salsa_plus:
     space:
       alpha_scale: [0.25, 0.5, 1, 2, 4]
-      mu: [0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 5]
+      mu: [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10]
   lista:
     space:
       alpha_scale: [0.25, 1, 4, 16, 64]
-      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
   lsalsa:
     space:
       alpha_scale: [1, 1.7, 2.5, 4, 8]
-      mu: [0.3, 0.6, 1, 2, 5]
-      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
+      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
   lsalsa_plus:
     space:
       alpha_scale: [0.5, 1, 2]
-      mu: [0.05, 0.15, 0.3, 0.7, 2]
-      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      mu: [0.01, 0.03, 0.1, 0.3, 1, 3, 10]
+      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
   separator:
+    effort: 5 # times the final training's seconds; its rival, ridge regression, is solved exactly
     space:
       alpha_scale: [0.25, 0.5, 1, 2, 4]
       mu: [0.1, 0.3, 1, 3, 10]
-      learning_rate: [0.1, 0.3, 0.6, 1.5, 3]
+      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
 
@@ -150,7 +151,7 @@ methods:
     options: {learn_thresholds: false}
     space:
       alpha_scale: [1, 4, 16, 64, 256]
-      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
+      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
   lista_sgd:
@@ -175,7 +176,7 @@ methods:
     optimizer: sgd
     space:
       alpha_scale: [1, 1.7, 2.5, 4, 8]
-      mu: [0.3, 0.6, 1, 2, 5]
+      mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
       learning_rate: [0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01]
       decay: [0.8, 0.99, 1]
       batch_size: [100, 500]
@@ -184,7 +185,7 @@ methods:
     options: {symmetric: true}
     space:
       alpha_scale: [1, 1.7, 2.5, 4, 8]
-      mu: [0.3, 0.6, 1, 2, 5]
+      mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
       learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]

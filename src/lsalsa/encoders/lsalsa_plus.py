@@ -63,11 +63,11 @@ class LsalsaPlus(SalsaPlus):
 
     def step_sizes(self) -> dict[str, float]:
         # The deeper it is, the closer to the optimum it starts, and the less it should move.
-        d, size = self.dictionary, 1 / self.depth
+        d, size = self.dictionary, self.depth**-0.75
         return {
-            "entry": size / (d.n_features * math.sqrt(d.atom_energy)),
-            "mixing": size / d.n_atoms,
-            "gains": 0.2 * size,
-            "log_thresholds": 0.1 * math.sqrt(size),
-            "output_gain": 0.1 * size,
+            "entry": 1.5 * size / (d.n_features * math.sqrt(d.atom_energy)),
+            "mixing": 1.5 * size / d.n_atoms,
+            "gains": 0.1 * size,
+            "log_thresholds": 0.05,
+            "output_gain": 0.05 * size,
         }

@@ -56,11 +56,13 @@ class Separator(LsalsaPlus):
         return complete(signals, torch.addmm(linear, codes, self.decoder))
 
     def step_sizes(self) -> dict[str, float]:
-        d = self.dictionary
+        d, size = self.dictionary, 1 / self.depth
         norm = math.sqrt(d.atom_energy)
-        return {
-            **super().step_sizes(),
-            "linear": 0.1 / d.n_features,
+        return super().step_sizes() | {
+            "entry": 0.6 * size / (norm * d.n_features),
+            "mixing": 5 * size / d.n_atoms,
+            "gains": 0.07 * size,
+            "linear": 0.03 / d.n_features,
             "bias": min(d.alphas()) / (norm * d.n_features),
-            "decoder": norm / d.n_atoms,
+            "decoder": 2.5 * norm / d.n_atoms,
         }

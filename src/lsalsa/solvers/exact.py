@@ -12,7 +12,7 @@ from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.dictionary import Dictionary, duality_gap
 from lsalsa.encoders.base import Encoder
-from lsalsa.encoders.plan import CompiledRunner, kernel_input
+from lsalsa.encoders.plan import CompiledRunner, TorchRunner, kernel_input
 from lsalsa.encoders.salsa_plus import SalsaPlus
 from lsalsa.errors import ConvergenceWarning, InputError
 from lsalsa.kernels.active_set import finish
@@ -96,8 +96,11 @@ def _solve(
 ) -> tuple[np.ndarray, np.ndarray]:
     if encoder is None:
         device = arrays.device_of(signals)
-        encoder = dictionary.derived("start", device, lambda: _start(dictionary).to(device))
-    codes, gap = _finish_all(dictionary, signals, encoder, tol, max_iter)
+        # Keeping the encoder itself would tie it and the dictionary in a cycle, slow to be freed.
+        runner = dictionary.derived("start", device, lambda: _start(dictionary).to(device).runner())
+    else:
+        runner = encoder.runner()
+    codes, gap = _finish_all(dictionary, signals, runner, tol, max_iter)
     if not (gap <= tol).all():
         arrays.check_finite(signals, "signals")
         _iterate_rest(dictionary, signals, codes, gap, tol, max_iter)
@@ -153,7 +156,11 @@ def _start(dictionary: Dictionary) -> Encoder:
 
 
 def _finish_all(
-    dictionary: Dictionary, signals: Array, encoder: Encoder, tol: float, max_rounds: int
+    dictionary: Dictionary,
+    signals: Array,
+    runner: CompiledRunner | TorchRunner,
+    tol: float,
+    max_rounds: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     panels, gram, penalties = dictionary.derived(
         "active set",
@@ -164,7 +171,6 @@ def _finish_all(
             dictionary.penalties(),
         ),
     )
-    runner = encoder.runner()
     codes, gap = np.zeros((len(signals), dictionary.n_atoms)), np.empty(len(signals))
 
     def work(at: slice) -> None:
@@ -181,7 +187,7 @@ def _finish_all(
         rows = kernel_input(rows, np.float64)
         finish(rows, start, panels, gram, penalties, tol, max_rounds, codes[at], gap[at])
 
-    map_rows(work, len(signals), 2 * encoder.matmuls * dictionary.n_atoms**2)
+    map_rows(work, len(signals), 20 * dictionary.n_atoms**2)
     return codes, gap
 
 

@@ -15,10 +15,12 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.accelerators import AcceleratorRegistry
 from tqdm.auto import tqdm
 
+from lsalsa.arrays import to_tensor
 from lsalsa.devices import choose_device
 from lsalsa.encoders.base import Encoder
 from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
+from lsalsa.training.damping import SAMPLE_SIZE, strong_directions
 from lsalsa.training.module import EncoderModule, Progress, TaskData, copy_weights
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.tasks import Task
@@ -54,7 +56,11 @@ def fit(
         progress = Progress(**saved)
         encoder.load_state_dict(saved["weights"])
     else:
-        progress = Progress([task.validate(encoder.to(device))], copy_weights(encoder))
+        initial, directions = task.validate(encoder.to(device)), {}
+        if recipe.optimizer == "adam":
+            sample = task.signals(task.batch(recipe.seed, 0, SAMPLE_SIZE))
+            directions = strong_directions(encoder, to_tensor(sample, atoms.dtype, device))
+        progress = Progress([initial], copy_weights(encoder), directions)
     try:
         if progress.state == "running":
             module = EncoderModule(encoder.cpu(), task, recipe, progress, checkpoint, should_prune)

@@ -13,6 +13,7 @@ from torchmetrics import MeanMetric
 from lsalsa import arrays
 from lsalsa.encoders.base import Encoder
 from lsalsa.progress import Checkpoint
+from lsalsa.training.damping import Damping
 from lsalsa.training.recipe import Recipe
 from lsalsa.training.tasks import Task
 
@@ -26,6 +27,8 @@ class Progress:
 
     validation: list[float]
     best_weights: dict[str, Tensor]
+    #: Of ``damping.strong_directions``, as they were before training.
+    directions: dict[str, Tensor]
     training: list[float] = field(default_factory=list)
     #: "running", or why it ended: "complete", "diverged" or "pruned".
     state: str = "running"
@@ -77,6 +80,15 @@ class EncoderModule(LightningModule):
         if self.progress.optimizer is not None:
             optimizer.load_state_dict(self.progress.optimizer)
         return optimizer
+
+    def on_train_start(self) -> None:
+        self._damping = Damping(self.encoder, self.progress.directions)
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        self._damping.before_step()
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        self._damping.after_step()
 
     def training_step(self, batch: list[Tensor], index: int) -> Tensor:
         rate = self.recipe.rate(

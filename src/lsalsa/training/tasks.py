@@ -31,6 +31,10 @@ class Task:
         at = _shuffled(len(self), seed, step, size)
         return [rows[at] for rows in self.training]
 
+    def signals(self, batch: Sequence[np.ndarray]) -> np.ndarray:
+        """What the encoder is given of a batch."""
+        return batch[0]
+
     def held_out(self, start: int, stop: int) -> list[np.ndarray]:
         return [rows[start:stop] for rows in self.validation]
 
@@ -90,6 +94,9 @@ class RecoverSources(Task):
             rows[np.random.default_rng([seed, index, step]).integers(len(rows), size=size)]
             for index, rows in enumerate(self.training)
         ]
+
+    def signals(self, batch: Sequence[np.ndarray]) -> np.ndarray:
+        return sum(batch[1:], batch[0])
 
     def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
         mixtures = sum(batch[1:], batch[0])
