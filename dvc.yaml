@@ -1,5 +1,9 @@
 # Each stage lists the code that can change its numbers, and not the plumbing (errors, file
 # writing, saved progress, Ray). Settings of where the work runs are no stage's dependency.
+#
+# `dvc exp run` clears outputs before `check` has run. So that a name such as `../mine` cannot
+# point one at the user's files, `wdir` and `vars` make DVC look for params.yaml by way of each
+# name, which only a plain name survives.
 stages:
   check:
     cmd: python -m stages check
@@ -9,18 +13,23 @@ stages:
   input:
     foreach: ${inputs}
     do:
+      wdir: ${key}/..
+      vars: [params.yaml]
       cmd: python -m stages input ${key}
       deps: ["${item}", artifacts/_inputs/_checked.json, stages/input.py]
       outs: ["artifacts/_inputs/${key}.json"]
 
   data:
     matrix: {experiment: "${run.experiments}"}
+    wdir: ${item.experiment}/..
+    vars: [params.yaml]
     cmd: python -m stages data ${item.experiment}
     deps:
       - artifacts/_inputs
       - stages/data.py
       - src/lsalsa/config.py
       - src/lsalsa/data
+      - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/prepare.py
       - src/lsalsa/pipeline/sources.py
     params: [run.seed, "experiments.${item.experiment}", "budgets.${run.budget}.data"]
@@ -39,6 +48,7 @@ stages:
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/kernels
+      - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/dictionaries.py
       - src/lsalsa/solvers
       - src/lsalsa/storage.py
@@ -63,6 +73,7 @@ stages:
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/kernels
+      - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/targets.py
       - src/lsalsa/solvers
       - src/lsalsa/storage.py
@@ -71,6 +82,8 @@ stages:
 
   search:
     matrix: {experiment: "${run.experiments}", method: "${run.methods}", depth: "${run.depths}"}
+    wdir: ${item.method}-${item.depth}/..
+    vars: [params.yaml]
     cmd: python -m stages search ${item.experiment} ${item.method} ${item.depth}
     deps: &search_deps
       - artifacts/${item.experiment}/data
@@ -83,6 +96,7 @@ stages:
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/kernels
+      - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/cells.py
       - src/lsalsa/pipeline/tuning.py
       - src/lsalsa/storage.py
@@ -96,6 +110,8 @@ stages:
 
   separator:
     matrix: {experiment: "${run.experiments}", depth: "${run.separator_depths}"}
+    wdir: separator-${item.depth}/..
+    vars: [params.yaml]
     cmd: python -m stages search ${item.experiment} separator ${item.depth}
     deps: *search_deps
     params: [run.seed, methods.separator, "budgets.${run.budget}.search", trainer.precision]
@@ -117,6 +133,7 @@ stages:
       - src/lsalsa/encoders
       - src/lsalsa/evaluation
       - src/lsalsa/kernels
+      - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/evaluate.py
       - src/lsalsa/pipeline/measure.py
       - src/lsalsa/pipeline/models.py
@@ -146,6 +163,7 @@ stages:
       - src/lsalsa/encoders
       - src/lsalsa/evaluation/timing.py
       - src/lsalsa/kernels
+      - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/models.py
       - src/lsalsa/pipeline/timing.py
       - src/lsalsa/solvers

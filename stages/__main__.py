@@ -1,9 +1,20 @@
 import sys
 
 from stages import warm
+from stages.owner import end_with, find_owner
 
-if (status := warm.delegate(sys.argv[1:])) is None:
+
+def main(arguments: list[str]) -> int:
+    if owner := find_owner():
+        end_with(owner)
+        if (status := warm.delegate(arguments, owner)) is not None:
+            return status
     from stages.runner import run
 
-    status = run(*sys.argv[1:])
-sys.exit(status)
+    return run(*arguments)
+
+
+try:
+    sys.exit(main(sys.argv[1:]))
+except KeyboardInterrupt:
+    sys.exit(warm.STOPPED)

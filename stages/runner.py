@@ -1,7 +1,9 @@
 """Running one stage, and reporting what is not a bug without a traceback."""
 
 import errno
+import inspect
 import sys
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -11,20 +13,32 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "src"))
 from lsalsa.config import read_params
 from lsalsa.errors import InputError
 
+STAGES = (
+    *("check", "input", "data", "dictionary", "codes", "search"),
+    *("evaluate", "timing", "report", "summary", "depths", "seeds"),
+)
 
-def run(stage: str, *arguments: str) -> int:
+
+def run(stage: str = "", *arguments: str) -> int:
     try:
-        params = read_params()
-        import_module(f"stages.{stage}").main(params, *arguments)
+        _find(stage, arguments)(read_params(), *arguments)
     except InputError as error:
-        problem = f"error: {error}"
-    except KeyboardInterrupt:
-        problem = "Stopped. Run `dvc repro` again to go on from here."
+        problem = str(error)
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
-        problem = f"error: {error.strerror}; free some space, and run `dvc repro` again to go on"
+        problem = f"{error.strerror}; free some space, and run `dvc repro` again to go on"
     else:
         return 0
-    print(f"\n{problem}", file=sys.stderr)
+    print(f"\nerror: {problem}", file=sys.stderr)
     return 1
+
+
+def _find(stage: str, arguments: Sequence[str]) -> Callable[..., None]:
+    if stage not in STAGES:
+        raise InputError(f"there is no stage {stage!r}; name one of {', '.join(STAGES)}")
+    main = import_module(f"stages.{stage}").main
+    wanted = list(inspect.signature(main).parameters)[1:]
+    if len(arguments) != len(wanted):
+        raise InputError(" ".join(["usage: python -m stages", stage, *map(str.upper, wanted)]))
+    return main

@@ -1,7 +1,7 @@
 """Importing torch and Lightning once for a whole `dvc repro`, and not once for each stage.
 
 Those imports take longer than most stages of a quick run. So on Linux, the first stage starts a
-process that imports them, and forks a child for each stage. It holds none of the project's code,
+process that imports them, and forks a child for each stage. It holds none of the library's code,
 and it ends with the DVC process. Set LSALSA_WARM=0 to run each stage in a process of its own.
 """
 
@@ -20,17 +20,19 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
+from stages.owner import is_alive, status_of
+
+STOPPED = "\nStopped. Run `dvc repro` again to go on from here."
 _PRELOADED = ("torch", "lightning.pytorch", "numba", "optuna", "pandas", "sklearn.linear_model")
 
 
-def delegate(arguments: list[str]) -> int | None:
+def delegate(arguments: list[str], owner: int) -> int | None:
     """Run a stage in a fork of the warm process, and return its status; None if there is none."""
-    wanted = "DVC_STAGE" in os.environ and os.environ.get("LSALSA_WARM") != "0"
-    if sys.platform != "linux" or not wanted:
+    if os.environ.get("LSALSA_WARM") == "0":
         return None
     with socket.socket(socket.AF_UNIX) as connection:
         try:
-            _connect(connection, owner=os.getppid())
+            _connect(connection, owner)
             socket.send_fds(connection, [b"."], [0, 1, 2])
             request = [arguments, str(Path.cwd()), dict(os.environ)]
             connection.sendall(json.dumps(request).encode() + b"\n")
@@ -47,14 +49,14 @@ def delegate(arguments: list[str]) -> int | None:
 
 
 def _connect(connection: socket.socket, owner: int) -> None:
-    started = Path(f"/proc/{owner}/stat").read_text().rpartition(")")[2].split()[19]
+    started = status_of(owner)[19]
     address = f"\0lsalsa-{owner}-{started}"
     if connection.connect_ex(address):
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(address)
             listener.listen()
             subprocess.Popen(
-                [sys.executable, "-P", __file__, str(listener.fileno()), str(owner)],
+                [sys.executable, "-m", __name__, str(listener.fileno()), str(owner)],
                 pass_fds=[listener.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -79,7 +81,7 @@ def _serve(listener: socket.socket, owner: int) -> None:
     gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     listener.settimeout(0.5)
-    while Path(f"/proc/{owner}/cwd").exists():
+    while is_alive(owner):
         with suppress(TimeoutError), listener.accept()[0] as connection:
             if _is_same_user(connection) and os.fork() == 0:
                 listener.close()
@@ -97,10 +99,13 @@ def _run_stage(connection: socket.socket) -> NoReturn:
         os.chdir(folder)
         os.environ.clear()
         os.environ.update(environment)
-        sys.path.insert(0, folder)
+        # It was opened on /dev/null, and would hold back a stage's notes until the end.
+        sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
         connection.sendall(b".")
         threading.Thread(target=_die_with, args=[connection], daemon=True).start()
         status = import_module("stages.runner").run(*arguments)
+    except KeyboardInterrupt:
+        print(STOPPED, file=sys.stderr)
     except BaseException:
         traceback.print_exc()
     finally:

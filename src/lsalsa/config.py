@@ -1,6 +1,7 @@
 """The typed schema of params.yaml. See docs/params.md."""
 
 import difflib
+import re
 from pathlib import Path
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
@@ -83,7 +84,7 @@ class Source(Section):
     labels: Name | None = None
     size: Count | None = None
     pad: Annotated[int, Field(ge=0)] = 0
-    min_std: Annotated[float, Field(ge=0)] = 0.0
+    min_std: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
     test_images: Count | None = None
     table: TableFormat = TableFormat()
 
@@ -137,6 +138,7 @@ class Method(Section):
     optimizer: Literal["adam", "sgd"] = "adam"
     loss: Literal["codes", "objective"] = "codes"
     shared_alpha: bool = False
+    effort: Positive = 1.0
     space: Space = Space()
 
 
@@ -204,15 +206,28 @@ class Trainer(Section):
     precision: Literal["32-true", "64-true", "bf16-mixed", "16-mixed"]
 
 
+def _address(address: str) -> str:
+    found = re.fullmatch(r"local|auto|(?:ray://)?(?:[\w.-]+|\[[\da-f:]+\]):(\d+)", address)
+    if not found or int(found[1] or 0) > 65535:
+        raise ValueError(f"{address!r} is no address; use local, auto or HOST:PORT")
+    return address
+
+
+def _whole_or_share(gpus: float) -> float:
+    if gpus > 1 and gpus != int(gpus):
+        raise ValueError(f"Ray cannot give {gpus} GPUs; use a whole number, or a share of one")
+    return gpus
+
+
 class Workers(Section):
-    address: str
+    address: Annotated[str, AfterValidator(_address)]
     cpus: Count
-    gpus: Annotated[float, Field(ge=0)]
+    gpus: Annotated[float, Field(ge=0, allow_inf_nan=False), AfterValidator(_whole_or_share)]
 
 
 class Params(Section):
     run: Run
-    inputs: dict[Name, str]
+    inputs: dict[Name, Annotated[str, Field(min_length=1)]]
     experiments: dict[Name, Experiment]
     methods: dict[Name, Method]
     budgets: dict[Name, Budget]

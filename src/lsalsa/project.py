@@ -29,6 +29,25 @@ def init_project(folder: Path) -> str:
         raise InputError(f"{folder} exists and is not an empty folder; name a new one")
     if not shutil.which("git"):
         raise InputError("a DVC project needs git; install it, and run this again")
+    try:
+        _copy_files(folder)
+    except OSError as error:
+        raise InputError(f"cannot write a project in {folder}: {error.strerror or error}") from None
+
+    def git(*arguments: str) -> bool:
+        return not subprocess.run(["git", *arguments], cwd=folder, capture_output=True).returncode
+
+    if not (git("init") and git("add", "--all")):
+        raise InputError(
+            f"git could not make a repository in {folder}; run `git init` there to see why"
+        )
+    advice = f"Wrote a DVC project in {folder}. There, run `dvc repro`; params.yaml says what runs."
+    if not git("commit", "--message", "Start an lsalsa project"):
+        advice += "\nGit made no commit, perhaps for want of your name; `dvc exp` needs one."
+    return advice
+
+
+def _copy_files(folder: Path) -> None:
     packaged = _PACKAGE / "_pipeline"
     origin = packaged if packaged.is_dir() else _PACKAGE.parents[1]
     litter = shutil.ignore_patterns("__pycache__", packaged.name)
@@ -44,15 +63,3 @@ def init_project(folder: Path) -> str:
         else:
             shutil.copyfile(origin / name, folder / name)
     (folder / ".gitignore").write_text(_IGNORED)
-
-    def git(*arguments: str) -> bool:
-        return not subprocess.run(["git", *arguments], cwd=folder, capture_output=True).returncode
-
-    if not (git("init") and git("add", "--all")):
-        raise InputError(
-            f"git could not make a repository in {folder}; run `git init` there to see why"
-        )
-    advice = f"Wrote a DVC project in {folder}. There, run `dvc repro`; params.yaml says what runs."
-    if not git("commit", "--message", "Start an lsalsa project"):
-        advice += "\nGit made no commit, perhaps for want of your name; `dvc exp` needs one."
-    return advice

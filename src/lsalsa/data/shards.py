@@ -1,5 +1,6 @@
-"""Writing a large ``.npy`` file a shard at a time."""
+"""Writing ``.npy`` files: a large one a shard at a time, and a small one at once."""
 
+import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,6 +9,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from lsalsa.files import read_json, write_json
+
+
+def save_array(path: Path, values: np.ndarray) -> None:
+    """Through memory, since on a full disk ``np.save`` can leave a short file and no error."""
+    content = io.BytesIO()
+    np.save(content, values)
+    path.write_bytes(content.getbuffer())
 
 
 class ShardedArray:
@@ -23,6 +31,8 @@ class ShardedArray:
 
     def extend(self, shards: Iterable[np.ndarray], *, resumable: bool = False) -> None:
         """Append ``shards``, which must bring the array to its full height."""
+        if self.rows_done and self.rows_done == self.shape[0]:
+            return
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self.path.open("rb+" if self.rows_done else "wb") as file:
             header = {"descr": self.dtype.str, "fortran_order": False, "shape": self.shape}

@@ -77,7 +77,8 @@ class Cell:
         steps = None
         if effort.seconds is not None:
             cost = self.step_seconds(settings.get("batch_size", Recipe.batch_size))
-            steps = max(effort.epochs, round(effort.seconds / cost))
+            share = self.method.effort if effort is self.search.final else 1
+            steps = max(effort.epochs, round(share * effort.seconds / cost))
         return Recipe(
             self.method.optimizer,
             **settings,

@@ -2,10 +2,12 @@
 
 import importlib.util
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from lsalsa.config import Experiment, Params, Source, invalid
 from lsalsa.data.datasets import DATASETS
@@ -16,14 +18,13 @@ from lsalsa.errors import InputError
 
 #: Rows of the result files that a method's name would be mistaken for.
 _RESERVED = ("zero", "optimal", "linear", "true")
+#: What a source can name that no input replaces.
+_BUILT_IN = ("digits", "photos", "dct", "folders")
 
 
 def check_params(params: Params) -> None:
     """Raise one error that names every key at fault."""
-    faults = [*_check_methods(params), *_check_hardware(params)]
-    for name, path in params.inputs.items():
-        if not Path(path).exists():
-            faults.append(f"inputs.{name}: {path} does not exist; give its full path, without ~")
+    faults = [*_check_methods(params), *_check_hardware(params), *_check_inputs(params)]
     for name in params.run.experiments:
         experiment = params.experiments[name]
         if len({source.casefold() for source in experiment.sources}) < len(experiment.sources):
@@ -33,6 +34,21 @@ def check_params(params: Params) -> None:
             faults += [f"experiments.{name}.sources.{key}.{fault}" for fault in found]
     if faults:
         raise invalid(faults)
+
+
+def _check_inputs(params: Params) -> Iterator[str]:
+    for name, path in params.inputs.items():
+        if name in _BUILT_IN:
+            yield f"inputs.{name}: this name means something built in; choose another"
+        if not Path(path).exists():
+            yield f"inputs.{name}: {path} does not exist; give its full path, without ~"
+        for parent, folders, _ in os.walk(path):
+            folders[:] = [folder for folder in folders if not folder.startswith(".")]
+            for link in filter(Path.is_symlink, (Path(parent, folder) for folder in folders)):
+                yield (
+                    f"inputs.{name}: {link} links to a folder, where DVC would see no change; "
+                    "copy that folder, or link its files"
+                )
 
 
 def _check_methods(params: Params) -> Iterator[str]:
@@ -54,10 +70,18 @@ def _check_methods(params: Params) -> Iterator[str]:
 
 
 def _check_hardware(params: Params) -> Iterator[str]:
+    devices = params.trainer.devices
     try:
-        choose_device(params.trainer.accelerator)
+        device = choose_device(params.trainer.accelerator)
     except InputError as error:
         yield f"trainer.accelerator: {error}"
+    else:
+        present = {"cuda": torch.cuda.device_count(), "mps": 1}.get(device.type)
+        needed = max(devices) + 1 if isinstance(devices, list) else devices
+        if isinstance(devices, list) and present is None:
+            yield "trainer.devices: a list names GPUs, and none is in use; give a count"
+        elif present and isinstance(needed, int) and needed > present:
+            yield f"trainer.devices: {devices} asks for more GPUs than the {present} here"
     if params.workers.address != "local" and not importlib.util.find_spec("ray"):
         yield "workers.address: a cluster needs Ray; run `pip install '.[ray]'`, or set it to local"
 
@@ -66,6 +90,12 @@ def _check_source(params: Params, experiment: Experiment, source: Source) -> Ite
     for key, built_in in (("data", DATASETS), ("dictionary", ("dct",)), ("labels", ("folders",))):
         if (name := getattr(source, key)) not in (None, *built_in, *params.inputs):
             yield f"{key}: {name!r} is neither under inputs nor one of {', '.join(built_in)}"
+    sharing = [other for other in experiment.sources.values() if other.data == source.data]
+    if source.test_images != sharing[0].test_images:
+        yield (
+            f"test_images: sources that share {source.data} must agree on this, "
+            "or one would train on what another tests on"
+        )
     patch = experiment.patch
     if source.data in DATASETS and source.labels:
         yield f"labels: {source.data} brings its own; remove this key"

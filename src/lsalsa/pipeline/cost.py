@@ -58,7 +58,11 @@ def experiment_cost(params: Params, name: str) -> Cost:
     experiment = params.experiments[name]
     features = experiment.patch**2 if experiment.patch else _FEATURES
     atoms = sum(source.atoms or features for source in experiment.sources.values())
-    alphas = {key: 1.0 if s.alpha == "auto" else s.alpha for key, s in experiment.sources.items()}
+    alphas = {
+        # An α* that the data will choose is in no list, and differs between sources.
+        key: math.pi + index if source.alpha == "auto" else source.alpha
+        for index, (key, source) in enumerate(experiment.sources.items())
+    }
     signals = params.budget.data.of(experiment.is_mixture).train
     signals = signals or (experiment.published.signals if experiment.published else _SIGNALS)
     cells = [Cell.of(params, *cell, alphas, (atoms, features)) for cell in params.cells(name)]
@@ -77,9 +81,8 @@ def _cell_cost(cell: Cell, signals: int) -> Cost:
         launches = GPU_STEP_SECONDS + cell.depth * GPU_LAYER_SECONDS
         on_gpu = max(launches, 3 * size * cell.flops() / GPU_FLOPS)
         checks = (effort.epochs + 1) * validation
-        return steps * cell.step_seconds(
-            size
-        ) + checks / _CPU_FLOPS, steps * on_gpu + checks / GPU_FLOPS
+        on_cpu = cell.step_seconds(size)
+        return steps * on_cpu + checks / _CPU_FLOPS, steps * on_gpu + checks / GPU_FLOPS
 
     sizes = space.get("batch_size", [Recipe.batch_size])
     trial, final = (

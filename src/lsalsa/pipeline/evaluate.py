@@ -120,6 +120,7 @@ def _save_archive(path: Path, content: dict[str, np.ndarray]) -> None:
 
 def _hyperparameters(outcomes: dict[Key, Any]) -> Iterator[Row]:
     for (method, depth), outcome in outcomes.items():
+        score = outcome.get("score", "rmse")
         yield {
             "method": method,
             "depth": depth,
@@ -127,8 +128,13 @@ def _hyperparameters(outcomes: dict[Key, Any]) -> Iterator[Row]:
             "trials": len(outcome["trials"]),
             "diverged": sum(trial["state"] == "diverged" for trial in outcome["trials"]),
             "seconds": outcome["seconds"],
-            "validation_rmse": min(outcome["validation"]),
-            "initial_validation_rmse": outcome["validation"][0] if outcome["training"] else None,
+            "validation_rmse": None,
+            "initial_validation_rmse": None,
+        } | {
+            f"validation_{score}": min(outcome["validation"]),
+            f"initial_validation_{score}": outcome["validation"][0]
+            if outcome["training"]
+            else None,
         }
 
 

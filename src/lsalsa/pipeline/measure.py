@@ -86,7 +86,8 @@ class TestSet:
         return Labelled(np.concatenate(rows), np.asarray(labels)[images])
 
     def _blocks(self, count: int, multiple: int) -> Iterator[slice]:
-        step = multiple * max(1, arrays.BLOCK_ENTRIES // (self.dictionary.n_atoms * multiple))
+        width = max(self.dictionary.atoms.shape)
+        step = multiple * max(1, arrays.BLOCK_ENTRIES // (width * multiple))
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
     def tensor(self, values: np.ndarray) -> Tensor:
@@ -112,8 +113,8 @@ class TestSet:
     def _judge_codes(
         self, at: slice, signals: Tensor, codes: Tensor, best: Tensor
     ) -> Iterator[tuple[str, Tensor | np.ndarray]]:
-        problem = map(self.tensor, (self.dictionary.atoms, self.dictionary.penalties()))
-        yield "objective", objective(*problem, signals, codes)
+        atoms, penalties = map(self.tensor, (self.dictionary.atoms, self.dictionary.penalties()))
+        yield "objective", objective(atoms, penalties, signals, codes)
         for source in self.dictionary.sources:
             own = codes[:, source.span]
             yield f"code_error/{source.name}", quality.squared_error(own, best[:, source.span])

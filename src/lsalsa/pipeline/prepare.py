@@ -11,7 +11,7 @@ import numpy as np
 from lsalsa.config import Params, Source
 from lsalsa.data import patches
 from lsalsa.data.datasets import DATASETS
-from lsalsa.data.shards import ShardedArray
+from lsalsa.data.shards import ShardedArray, save_array
 from lsalsa.data.signals import Stored
 from lsalsa.data.splits import SPLITS, draw_rows
 from lsalsa.errors import InputError
@@ -50,7 +50,7 @@ def prepare(params: Params, name: str) -> None:
         for index, split in enumerate(SPLITS):
             rng = np.random.default_rng([params.run.seed, index])
             pairs = _pairs(list(sources.values()), split, limits[split], rng)
-            np.save(out / f"{split}.npy", pairs)
+            save_array(out / f"{split}.npy", pairs)
             counts[split] = len(pairs)
         meta = {"features": max(widths.values()), "patch": experiment.patch, "signals": counts}
         write_json(out / "meta.json", meta | {"sources": sources})
@@ -82,13 +82,13 @@ def _write_source(
         shape = (len(cut.chosen) * cut.per_image, cut.n_features)
         ShardedArray(out / f"{name}.npy", shape, np.float32).extend(cut.shards)
         if split.labels is not None:
-            np.save(out / f"{name}-labels.npy", split.labels[cut.chosen])
+            save_array(out / f"{name}-labels.npy", split.labels[cut.chosen])
     train = Stored(out / "train.npy")
     spreads = [train[at : at + _SHARD_ROWS].std(1) for at in range(0, len(train), _SHARD_ROWS)]
     usable = np.flatnonzero(np.concatenate(spreads) >= source.min_std)
     if not len(usable):
         raise InputError(f"min_std of {out.name} leaves no signal to train on; lower it")
-    np.save(out / "usable.npy", usable)
+    save_array(out / "usable.npy", usable)
     return {
         "dataset": source.data if source.data in DATASETS else None,
         "features": train.shape[1],

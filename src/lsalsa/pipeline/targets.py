@@ -1,7 +1,10 @@
 """The codes that encoders are trained on and judged by, computed a shard at a time."""
 
+import os
+import shutil
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -68,7 +71,7 @@ def make_targets(params: Params, name: str) -> None:
                 # Rounding to float32 can break the certificate, which the test set must keep.
                 dtype = np.float64 if split == "test" else np.float32
                 out = ShardedArray(folder / f"{split}.npy", (len(rows), dictionary.n_atoms), dtype)
-                spans = arrays.blocks(len(rows), dictionary.n_atoms)
+                spans = arrays.blocks(len(rows), max(dictionary.atoms.shape))
                 shards = [(split, at) for at in spans if at.start >= out.rows_done]
                 out.extend(tqdm(run(shards), f"{split} codes", len(shards), False), resumable=True)
         summary = _summarize(dictionary, signals["test"], Stored(folder / "test.npy"))
@@ -77,14 +80,20 @@ def make_targets(params: Params, name: str) -> None:
                 result / "meta.json", {"method": recipe.method if recipe else "certified"} | summary
             )
             for split in SPLITS:
-                # Without its ledger, a file that has been moved away is simply made again.
-                (folder / f"{split}.rows").unlink()
-                (folder / f"{split}.npy").rename(result / f"{split}.npy")
+                _share(folder / f"{split}.npy", result / f"{split}.npy")
     print(f"{name}: the worst relative gap on the test set is {summary['max_gap']:.1e}")
 
 
+def _share(progress: Path, result: Path) -> None:
+    """Keep the file as progress too, at no cost in space where there are hard links."""
+    try:
+        os.link(progress, result)
+    except OSError:
+        shutil.copyfile(progress, result)
+
+
 def _summarize(dictionary: Dictionary, signals: Rows, codes: Rows) -> dict[str, float]:
-    spans = list(arrays.blocks(len(codes), dictionary.n_atoms))
+    spans = list(arrays.blocks(len(codes), max(dictionary.atoms.shape)))
     gaps = np.concatenate([dictionary.duality_gap(signals[at], codes[at]) for at in spans])
     empty = sum(int((~codes[at].any(axis=1)).sum()) for at in spans)
     return {

@@ -17,7 +17,7 @@ def write_metrics(params: Params, reports: Path) -> None:
     metrics = {name: read_json(folder / "metrics.json") for name, folder in folders.items()}
     write_json(reports / "metrics.json", metrics)
     tables = [
-        pd.read_csv(folder / "results.csv", dtype={"method": str}).assign(experiment=name)
+        pd.read_csv(folder / "results.csv", converters={"method": str}).assign(experiment=name)
         for name, folder in folders.items()
     ]
     columns = ["experiment", "method", "depth", "rmse", "microseconds_per_signal"]

@@ -26,7 +26,7 @@ from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
 from lsalsa.progress import Checkpoint
 from lsalsa.training.recipe import Hardware
-from lsalsa.training.search import Point, Proposal, Trial, grid_size, search
+from lsalsa.training.search import Point, Proposal, Trial, grid_size, middle, search
 from lsalsa.training.tasks import MatchCodes, MinimizeObjective, RecoverSources, Task
 
 #: A long run can diverge where its short trial did not; this many runners-up then get a turn.
@@ -77,8 +77,7 @@ class _Trials:
 
 def tune(params: Params, experiment: str, method: str, depth: int) -> None:
     files, name = Artifacts(experiment), f"{experiment}-{method}-{depth}"
-    inputs = [files.path(part) for part in ("dictionary.safetensors", "data")]
-    inputs += [] if method == "separator" else [files.path("codes")]
+    inputs = [files.path(part) for part in ("dictionary.safetensors", "data", "codes")]
     dictionary: Dictionary = storage.load(inputs[0])
     alphas = {source.name: source.alpha for source in dictionary.sources}
     cell = Cell.of(params, method, depth, alphas, dictionary.atoms.shape)
@@ -95,14 +94,19 @@ def tune(params: Params, experiment: str, method: str, depth: int) -> None:
                 parallel=cell.search.parallel,
                 seed=cell.seed,
                 journal=folder / "trials.jsonl",
+                start=_live_start(job, files) if cell.budget else None,
             )
             total = min(cell.budget or math.inf, grid_size(cell.space()))
             trials = list(tqdm(found, f"{name}: search", total, leave=False, mininterval=1))
         ranked = sorted(trials, key=lambda trial: (trial.state != "complete", trial.value))
         if ranked[0].state != "complete":
+            kind = "mixture" if len(alphas) > 1 else "single"
+            space = f"methods.{method}.space"
+            if cell.method.space is cell.search.published:
+                space = f"budgets.{params.run.budget}.search.{kind}.published"
             raise InputError(
                 f"all {len(trials)} trials of {name} diverged; "
-                f"add lower values to methods.{method}.space.learning_rate"
+                f"add lower values to {space}.learning_rate"
             )
         encoder, outcome = _train_winner(job, ranked, folder, name)
         encoder.signal_format = SignalFormat(files.meta["patch"])
@@ -131,6 +135,37 @@ def _task(files: Artifacts, cell: Cell) -> Task:
     return MatchCodes(training, validation)
 
 
+def _live_start(job: _Trials, files: Artifacts) -> Point:
+    """The middle of the lists, with μ raised or α lowered until no source's code is nearly empty.
+
+    An encoder that shrinks everything to zero has no gradient, and neither have its neighbours,
+    so a search that began there would spend its few trials on ties.
+    """
+    space, stored = job.cell.space(), files.codes("validation")
+    rows = np.linspace(0, len(stored) - 1, min(64, len(stored))).astype(int)
+    point, signals, optimal = middle(space), files.signals("validation")[rows], stored[rows]
+    while True:
+        try:
+            codes = job.build(point).encode(signals)
+        except InputError:  # The codes overflowed.
+            return point
+        empty = [
+            f"alpha.{each.name}"
+            for each in job.dictionary.sources
+            if 3 * np.count_nonzero(codes[:, each.span]) < np.count_nonzero(optimal[:, each.span])
+        ]
+        higher = {"mu": mu for mu in reversed(space.get("mu", [])) if mu > point["mu"]}
+        lower = {
+            name: alpha
+            for name in ("alpha", *empty)
+            for alpha in space.get(name, [])
+            if alpha < point[name]
+        }
+        if not empty or not (higher or lower):
+            return point
+        point |= higher or lower
+
+
 def _train_winner(
     job: _Trials, ranked: list[Trial], folder: Path, name: str
 ) -> tuple[Encoder, dict[str, Any]]:
@@ -151,6 +186,7 @@ def _train_winner(
     encoder, outcome = min(attempts, key=lambda attempt: min(attempt[1]["validation"]))
     return encoder, outcome | {
         "optimizer": recipe.optimizer,
+        "score": "objective" if isinstance(job.task, MinimizeObjective) else "rmse",
         "seconds": time.perf_counter() - start,
     }
 

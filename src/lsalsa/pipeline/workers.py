@@ -1,11 +1,14 @@
 """Running independent jobs here, or on a Ray cluster."""
 
+import logging
 import os
+import socket
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, Protocol, Self
+from urllib.parse import urlsplit
 
 import torch
 
@@ -41,9 +44,8 @@ def workers(job: Job, settings: Workers) -> Iterator[Callable[[Iterable[Any]], I
                 f"no node of the cluster has {settings.cpus} CPUs and {settings.gpus:g} GPUs; "
                 "lower workers.cpus or workers.gpus, or add such a node"
             )
-        task = ray.remote(num_cpus=settings.cpus, num_gpus=settings.gpus, max_retries=_RETRIES)(
-            _run
-        )
+        remote = ray.remote(num_cpus=settings.cpus, num_gpus=settings.gpus, max_retries=_RETRIES)
+        task = remote(_run)
         # Inside a list, Ray hands over the reference instead of unpacking the data each time.
         shared = [ray.put(job.detached())]
 
@@ -57,6 +59,11 @@ def workers(job: Job, settings: Workers) -> Iterator[Callable[[Iterable[Any]], I
                 yield ray.get(pending.popleft())
 
         yield run
+    except (ray.exceptions.WorkerCrashedError, ray.exceptions.OutOfMemoryError):
+        raise InputError(
+            f"one job lost its worker {_RETRIES + 1} times; if memory ran out, raise workers.cpus "
+            "so that fewer share a node, and run `dvc repro` again to go on"
+        ) from None
     finally:
         ray.shutdown()
 
@@ -71,12 +78,16 @@ def _connect(address: str) -> Any:
             "run `pip install '.[ray]'`, or set workers.address to local"
         ) from None
     try:
+        if address != "auto":
+            # Ray would go on knocking for minutes.
+            place = urlsplit(address if "://" in address else f"//{address}")
+            socket.create_connection((place.hostname, place.port or 0), timeout=10).close()
         # Workers run this copy's code, whatever version they have installed.
-        ray.init(address, runtime_env={"py_modules": [lsalsa]}, logging_level="warning")
-    except ConnectionError as error:
+        ray.init(address, runtime_env={"py_modules": [lsalsa]}, logging_level=logging.WARNING)
+    except OSError as error:
         raise InputError(
-            f"workers.address: no Ray cluster answers at {address} ({error}); "
-            "start one with `ray start --head`, or set it to local"
+            f"workers.address: cannot join a Ray cluster at {address} ({error}); "
+            "check that it runs and that this machine has its token, or set the address to local"
         ) from None
     return ray
 

@@ -63,6 +63,10 @@ def grid_size(space: Space) -> int:
     return math.prod(map(len, space.values()))
 
 
+def middle(space: Space) -> Point:
+    return {name: values[len(values) // 2] for name, values in space.items()}
+
+
 def search(
     space: Space,
     run: Callable[[list[Proposal]], Iterable[Trial]],
@@ -71,11 +75,13 @@ def search(
     parallel: int,
     seed: int,
     journal: Path,
+    start: Point | None = None,
 ) -> Iterator[Trial]:
     """Yield each trial as it ends: the whole grid, or ``budget`` points of it, with pruning.
 
-    A budgeted search climbs from the middle of the lists, and leaves the rest of its trials to
-    TPE. ``run`` evaluates one round, in order. Trials in ``journal`` are not run again.
+    A budgeted search climbs from ``start``, or else from the middle of the lists, and leaves the
+    rest of its trials to TPE. ``run`` evaluates one round, in order. Trials in ``journal`` are
+    not run again.
     """
     recorded, done = _read_journal(journal), list[Trial]()
     seen: set[tuple[float, ...]] = set()
@@ -88,7 +94,8 @@ def search(
         opening: Iterator[dict[str, int]] = grid
     else:
         opening = itertools.takewhile(
-            lambda _: len(seen) < max(_CLIMB_TRIALS, budget - budget // 3), _climb(space, done)
+            lambda _: len(seen) < max(_CLIMB_TRIALS, budget - budget // 3),
+            _climb(space, start or middle(space), done),
         )
 
     def ask() -> tuple[optuna.Trial, Point]:
@@ -120,20 +127,18 @@ def search(
             yield trial
 
 
-def _climb(space: Space, done: list[Trial]) -> Iterator[dict[str, int]]:
-    """From the middle, step along one list at a time for as long as that helps.
+def _climb(space: Space, start: Point, done: list[Trial]) -> Iterator[dict[str, int]]:
+    """Step along one list at a time for as long as that helps.
 
     With a handful of trials this does better than a sampler, which has nothing to model yet.
     """
-    middle = {name: len(values) // 2 for name, values in space.items()}
 
     def best() -> dict[str, int]:
         finished = [trial for trial in done if trial.state != "diverged"]
         winner = min(finished, key=lambda trial: trial.value) if finished else None
         return {n: space[n].index(v) for n, v in winner.point.items()} if winner else latest
 
-    latest = middle
-    yield middle
+    yield (latest := {name: space[name].index(value) for name, value in start.items()})
     for name, step in itertools.product(space, (-1, 1)):
         while 0 <= (index := best()[name] + step) < len(space[name]):
             yield (latest := best() | {name: index})

@@ -1,0 +1,84 @@
+"""Reading params.yaml."""
+
+import re
+from pathlib import Path
+
+import pytest
+from ruamel.yaml import YAML
+
+from lsalsa import config
+from lsalsa.config import read_params
+from lsalsa.errors import InputError
+
+ROOT = Path(__file__).parents[1]
+DIGIT = "experiments.digits.sources.digit"
+
+
+@pytest.fixture
+def read_with(tmp_path):
+    def read(key, value):
+        section = params = YAML(typ="safe").load(ROOT / "params.yaml")
+        *parents, last = key.split(".")
+        for parent in parents:
+            section = section[parent]
+        section[last] = "VALUE"
+        if value is None:
+            del section[last]
+        YAML(typ="safe").dump(params, path := tmp_path / "params.yaml")
+        path.write_text(path.read_text("utf-8").replace("VALUE", value or ""), "utf-8")
+        return read_params(path)
+
+    return read
+
+
+def test_dvcs_way_of_writing_a_small_number_is_a_number(read_with):
+    params = read_with("methods.lista.space.learning_rate", "[1e-06]")
+    assert params.methods["lista"].space.learning_rate == [1e-6]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "advice"),
+    [
+        ("run.sede", "1", "did you mean seed?"),
+        ("budgets.quick.search.single.trails", "1", "did you mean trials?"),
+        ("run.seed", None, "missing"),
+        ("run.seed", "-1", "not -1"),
+        ("run.seed", "true", "not True"),
+        ("run.depths", "[1, 0]", "not 0"),
+        ("run.depths", "[1.5]", "not 1.5"),
+        ("run.depths", "[3, 3]", "repeats"),
+        ("run.depths", "[]", "at least 1"),
+        ("run.methods", "[lsasla]", "not one of"),
+        ("run.methods", "[separator]", "not one of"),
+        ("run.experiments", "[a/b]", "cannot name"),
+        ("run.budget", "huge", "not one of"),
+        (f"{DIGIT}.alpha", ".nan", "not nan"),
+        (f"{DIGIT}.alpha", "0", "not 0"),
+        (f"{DIGIT}.min_std", ".inf", "not inf"),
+        ("experiments.digits.sources.=cmd", "{data: digits}", "cannot name"),
+        ("methods.lista.space.decay", "[1.1]", "not 1.1"),
+        ("methods.lista.space", "{alpha: [1], alpha_scale: [1]}", "keep one"),
+        ("inputs.mine", "''", "at least 1"),
+        ("workers.address", "locl", "HOST:PORT"),
+        ("workers.address", "'head:99999'", "HOST:PORT"),
+        ("workers.gpus", "1.5", "whole number"),
+    ],
+)
+def test_a_mistake_is_named_by_its_key(read_with, key, value, advice):
+    with pytest.raises(InputError, match=rf"\n  {re.escape(key)}[.\d]*: .*{re.escape(advice)}"):
+        read_with(key, value)
+
+
+@pytest.mark.parametrize("content", [None, b"", b"run: [", b"run: 1\nrun: 2", b"\xff\x00\xfe"])
+def test_a_file_that_is_not_params_is_refused(tmp_path, content):
+    if content is not None:
+        (tmp_path / "params.yaml").write_bytes(content)
+    with pytest.raises(InputError, match=r"params\.yaml"):
+        read_params(tmp_path / "params.yaml")
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs/params.md").read_text("utf-8")
+    sections = [each for each in config.Section.__subclasses__() if each is not config.ByKind]
+    keys = {key for section in sections for key in section.model_fields} | {"single", "mixture"}
+    assert [key for key in keys if not re.search(rf"`(\w+\.)?{key}[`.]", page)] == []
