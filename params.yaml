@@ -5,7 +5,7 @@ run:
   methods: [ista, fista, salsa, lista, lsalsa, salsa_plus, lsalsa_plus] # from `methods` below
   depths: [1, 3, 5, 10] # T: iterations or layers
   separator_depths: [1, 3] # the separator runs on mixtures only
-  budget: quick # quick (minutes), cpu (hours) or paper (GPUs; run `lsalsa cost` first)
+  budget: quick # quick, short, cpu, or paper (needs GPUs); `lsalsa cost` estimates each
   seed: 0
 
 # Your own files and folders, by name; DVC watches them. For example:
@@ -114,32 +114,32 @@ methods:
       mu: [0.03, 0.1, 0.3, 0.5, 1, 2, 5, 10, 30]
   salsa_plus:
     space:
-      alpha_scale: [0.25, 0.5, 1, 2, 4]
-      mu: [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10]
+      alpha_scale: [0.03, 0.25, 0.5, 1, 2, 4, 8]
+      mu: [0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30]
   lista:
     space:
-      alpha_scale: [0.25, 1, 4, 16, 64]
+      alpha_scale: [0.06, 0.25, 1, 4, 16, 64, 256]
       learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
   lsalsa:
     space:
-      alpha_scale: [1, 1.7, 2.5, 4, 8]
+      alpha_scale: [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32]
       mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
       learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
   lsalsa_plus:
     space:
-      alpha_scale: [0.5, 1, 2]
-      mu: [0.01, 0.03, 0.1, 0.3, 1, 3, 10]
+      alpha_scale: [0.03, 0.15, 0.5, 1, 2, 4, 8]
+      mu: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
       learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
       decay: [0.8, 1]
       batch_size: [128, 256, 512]
   separator:
     effort: 5 # times the final training's seconds; its rival, ridge regression, is solved exactly
     space:
-      alpha_scale: [0.25, 0.5, 1, 2, 4]
+      alpha_scale: [0.03, 0.25, 0.5, 1, 2, 4, 8]
       mu: [0.1, 0.3, 1, 3, 10]
       learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
       decay: [0.8, 1]
@@ -175,7 +175,7 @@ methods:
     encoder: lsalsa
     optimizer: sgd
     space:
-      alpha_scale: [1, 1.7, 2.5, 4, 8]
+      alpha_scale: [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32]
       mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
       learning_rate: [0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01]
       decay: [0.8, 0.99, 1]
@@ -184,7 +184,7 @@ methods:
     encoder: lsalsa
     options: {symmetric: true}
     space:
-      alpha_scale: [1, 1.7, 2.5, 4, 8]
+      alpha_scale: [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32]
       mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
       learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6]
       decay: [0.8, 1]
@@ -209,7 +209,7 @@ budgets:
     timing:
       single: {signals: 9000, repeats: 3}
       mixture: {signals: 1000, repeats: 3}
-  cpu:
+  short:
     data:
       single: {train: 200000, validation: 20000, test: 196000}
       mixture: {train: 19600, validation: 1960, test: 2940, per_source: 60000}
@@ -218,13 +218,29 @@ budgets:
     search:
       single:
         {strategy: tpe, trials: 9, solver_trials: 36, validation: 2048,
-         trial: {seconds: 0.8, epochs: 2}, final: {seconds: 12, epochs: 10}}
+         trial: {seconds: 0.4, epochs: 2}, final: {seconds: 6, epochs: 10}}
       mixture:
-        {strategy: tpe, trials: 4, solver_trials: 18, validation: 128, batch_size: [32, 64, 128],
-         trial: {seconds: 2, epochs: 2}, final: {seconds: 30, epochs: 5}}
+        {strategy: tpe, trials: 4, solver_trials: 14, validation: 128, batch_size: [32, 64, 128],
+         trial: {seconds: 1.5, epochs: 1}, final: {seconds: 20, epochs: 4}}
     timing:
       single: {signals: 9000, repeats: 3}
       mixture: {signals: 192, repeats: 3}
+  cpu:
+    data:
+      single: {train: 200000, validation: 20000, test: 196000}
+      mixture: {train: 49000, validation: 2450, test: 9800, per_source: 60000}
+    dictionary: {method: online, steps: 150, batch_size: 512}
+    targets: certified
+    search:
+      single:
+        {strategy: tpe, trials: 9, solver_trials: 36, validation: 2048,
+         trial: {seconds: 0.8, epochs: 2}, final: {seconds: 12, epochs: 10}}
+      mixture:
+        {strategy: tpe, trials: 6, solver_trials: 24, validation: 256, batch_size: [32, 64, 128],
+         trial: {seconds: 5, epochs: 2}, final: {seconds: 75, epochs: 8}}
+    timing:
+      single: {signals: 9000, repeats: 3}
+      mixture: {signals: 384, repeats: 3}
   paper:
     data:
       single: {train: null, validation: null, test: null}

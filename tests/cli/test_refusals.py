@@ -13,7 +13,7 @@ import pytest
 import safetensors.numpy
 from PIL import Image
 
-from lsalsa import Encoder, InputError
+from lsalsa import Encoder
 
 
 @pytest.mark.parametrize(
@@ -102,16 +102,12 @@ def test_an_interruption_keeps_the_old_output(shell, monkeypatch, stop):
         signal.signal(signal.SIGINT, previous)
 
 
-def test_init_and_cost_print_their_result_or_their_error(shell, monkeypatch):
-    def describe_cost(params):
-        raise InputError(f"no {params}")
-
-    project = SimpleNamespace(init_project=lambda folder: f"[made] {folder.name}")
-    monkeypatch.setitem(sys.modules, "lsalsa.project", project)
-    cost = SimpleNamespace(describe_cost=describe_cost)
-    monkeypatch.setitem(sys.modules, "lsalsa.pipeline.cost", cost)
-    assert shell.run("init study") == "[made] study\n"
-    assert shell.refuse("cost") == "Error: no params.yaml"
+def test_init_writes_a_project_whose_cost_can_be_counted(shell):
+    assert "cannot read params.yaml" in shell.refuse("cost")
+    assert "dvc repro" in shell.run("init study")
+    assert "not an empty folder" in shell.refuse("init study")
+    assert "digits_photos" in shell.run("cost study/params.yaml")
+    assert "mnist_asirra" in shell.run("cost study/params.yaml --paper")
 
 
 def test_help_has_examples_and_loads_no_numerical_library():

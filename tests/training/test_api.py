@@ -134,3 +134,9 @@ def test_a_separator_wants_its_sources_by_name(mixture, signals):
         lsalsa.train(separator, {"ink": signals})
     with pytest.raises(lsalsa.InputError, match="leave out the codes"):
         lsalsa.train(separator, {"ink": signals, "photo": signals}, np.ones((40, 21)))
+
+
+def test_an_encoder_that_starts_with_empty_codes_says_why_it_cannot_learn(single, examples):
+    encoder = lsalsa.make_encoder("lsalsa_plus", single, 1, alpha=1e3)
+    with pytest.warns(lsalsa.ConvergenceWarning, match="lower alpha or a higher mu"):
+        lsalsa.train(encoder, *examples, **SHORT)

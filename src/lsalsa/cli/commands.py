@@ -240,13 +240,17 @@ def cost(
     params: Annotated[Path, Argument(metavar="PARAMS", help="The pipeline's settings.")] = Path(
         "params.yaml"
     ),
+    paper: Annotated[
+        bool, Option("--paper", help="All six experiments of the paper, by its own protocol.")
+    ] = False,
 ) -> None:
     """Count the pipeline's trials and estimate their cost, running nothing.
 
     \b
     Example:
       lsalsa cost params.yaml
+      lsalsa cost --paper
     """
     from lsalsa.pipeline.cost import describe_cost
 
-    show(describe_cost(params))
+    show(describe_cost(params, paper=paper))

@@ -73,7 +73,21 @@ def train(
             ConvergenceWarning,
             stacklevel=2,
         )
+    elif _is_silent(encoder, task):
+        warnings.warn(
+            "the encoder shrinks every code to zero, which leaves it no gradient to learn from; "
+            "make it with a lower alpha or a higher mu",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
     return encoder
+
+
+def _is_silent(encoder: Encoder, task: Task) -> bool:
+    """Whether all its codes are zero where the optimal ones are not."""
+    signals, dictionary = task.signals(task.held_out(0, 256)), encoder.dictionary
+    needed = np.abs(signals @ dictionary.atoms.T) > dictionary.penalties()
+    return bool(needed.any() and not encoder.encode(signals).any())
 
 
 def _checked(values: Array, what: str, width: int, unit: str = "features") -> np.ndarray:

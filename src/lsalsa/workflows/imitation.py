@@ -18,8 +18,8 @@ from lsalsa.training.tasks import MatchCodes
 #: The most entries of optimal codes that are computed to train on.
 _MOST_TARGETS = 10_000_000
 #: For atoms of unit norm. The more alike they are, the larger the μ that suits them.
-_MUS = (0.3, 1.0, 3.0)
-_LEARNING_RATE = 0.1
+_MUS = (0.3, 1.0, 3.0, 10.0, 30.0)
+_LEARNING_RATE = 0.3
 
 
 class MatchCodesAndSignals(MatchCodes):
