@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize("named", [True, False])
-def test_a_project_is_committed_if_git_knows_a_name(tmp_path, monkeypatch, named):
+def test_a_project_is_committed_whether_or_not_git_knows_a_name(tmp_path, monkeypatch, named):
     for variable in [name for name in os.environ if name.startswith("GIT_")]:
         monkeypatch.delenv(variable)
     identity = "name = Tester\nemail = tester@example.invalid" if named else "useConfigOnly = true"
@@ -22,10 +22,10 @@ def test_a_project_is_committed_if_git_knows_a_name(tmp_path, monkeypatch, named
     monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(tmp_path / "config"))
     monkeypatch.setenv("GIT_CONFIG_NOSYSTEM", "1")
     advice = init_project(folder := tmp_path / "new étude" / "project")
-    assert ("no commit" not in advice) == named
+    assert ("user.name" not in advice) == named
     assert (folder / "dvc.yaml").read_bytes() == (ROOT / "dvc.yaml").read_bytes()
     assert not list(folder.rglob("__pycache__"))
-    assert bool(subprocess.check_output(["git", "status", "--short"], cwd=folder)) != named
+    assert not subprocess.check_output(["git", "status", "--short"], cwd=folder)
 
 
 @pytest.mark.parametrize("name", ["", "notes.txt"])

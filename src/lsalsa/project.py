@@ -42,8 +42,10 @@ def init_project(folder: Path) -> str:
             f"git could not make a repository in {folder}; run `git init` there to see why"
         )
     advice = f"Wrote a DVC project in {folder}. There, run `dvc repro`; params.yaml says what runs."
-    if not git("commit", "--message", "Start an lsalsa project"):
-        advice += "\nGit made no commit, perhaps for want of your name; `dvc exp` needs one."
+    commit = ("commit", "--message", "Start an lsalsa project")
+    if not git(*commit):
+        git("-c", "user.name=lsalsa", "-c", "user.email=lsalsa@localhost", *commit)
+        advice += "\nBefore `dvc exp run`, give git your user.name and user.email."
     return advice
 
 

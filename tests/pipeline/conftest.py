@@ -95,6 +95,17 @@ class Project:
     def shrink(self, pictures):
         return self.set(TINY | {"inputs.pictures": str(pictures)})
 
+    def prune(self):
+        """Most of DVC's time would go to parsing entries that no tiny run uses."""
+        params = YAML(typ="safe", pure=True).load(self / "params.yaml")
+        used = ("tiny", "fista", "salsa", "lsalsa", "separator")
+        return self.set(
+            {
+                section: {name: each for name, each in params[section].items() if name in used}
+                for section in ("experiments", "methods", "budgets")
+            }
+        )
+
     def append(self, name, text):
         with (self / name).open("a", encoding="utf-8") as file:
             file.write(f"\n{text}\n")
@@ -269,7 +280,7 @@ def finished(tmp_path_factory, write_pictures):
                 )
             # So that even these few signals make several shards.
             project.append("src/lsalsa/arrays.py", "BLOCK_ENTRIES = 2000")
-            project.shrink(write_pictures(home / "pictures")).commit()
+            project.shrink(write_pictures(home / "pictures")).prune().commit()
             try:
                 text = project.run("dvc", "repro")
             finally:

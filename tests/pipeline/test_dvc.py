@@ -92,6 +92,14 @@ def test_a_name_that_is_a_path_costs_the_user_no_file(project, mistake, exposed)
     assert (project / exposed).exists()
 
 
+def test_the_summary_needs_no_commit(project):
+    shutil.rmtree(project / ".git")
+    shutil.rmtree(project / "artifacts/_curves")
+    project.run("git", "init")
+    project.stage("summary")
+    assert (project / "artifacts/_curves/plots/metrics/tiny/lsalsa-1/validation.tsv").exists()
+
+
 def test_a_changed_input_file_is_noticed(project, finished):
     pictures = shutil.copytree(finished.root.with_name("pictures"), project.side / "pictures")
     project.set({"inputs.pictures": str(pictures)})

@@ -41,7 +41,7 @@ def test_a_wheel_and_a_git_url_write_one_project_and_it_runs(new_project, checko
 
     cache = "src/lsalsa/kernels/__pycache__"
     shutil.copytree(finished / cache, project / cache)
-    project.shrink(finished.root.with_name("pictures"))
+    project.shrink(finished.root.with_name("pictures")).prune()
     project.set({"run.methods": ["fista"], "run.separator_depths": []})
     project.set({"experiments.tiny.sources": {"photo": {"data": "pictures"}}})
     project.run("dvc", "repro", PYTHONPATH=str(origin.side / "wheel"))

@@ -20,8 +20,8 @@ TRAPS = [
     ("dictionary", r"digit\.pt", 2, "kill"),
     ("codes", r"train\.rows", 3, "kill only DVC"),
     ("codes", r"validation\.npy", 1, "full"),
-    # DVC itself, as it stores the outputs of a stage that has finished.
-    ("dvc", r"dvc\.lock", 2, "kill"),
+    # DVC itself, as it begins to store the finished codes.
+    ("dvc", r"cache/files/.*", 1, "kill"),
     ("search@tiny-fista", r"trials\.jsonl", 3, "full"),
     ("search@tiny-lsalsa", r"final-0\.pt", 2, "Ctrl-C"),
     ("separator", r"final-0\.pt", 3, "kill"),

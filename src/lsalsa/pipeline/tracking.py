@@ -12,6 +12,13 @@ from lsalsa.files import atomic, read_json, write_json
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
 
 
+class _Files(Live):
+    """Only writes its files. Otherwise it opens the repository, and fails if that has no commit."""
+
+    def _init_dvc(self) -> None:
+        pass
+
+
 def write_metrics(params: Params, reports: Path) -> None:
     folders = {name: reports / "experiments" / name for name in params.run.experiments}
     metrics = {name: read_json(folder / "metrics.json") for name, folder in folders.items()}
@@ -36,7 +43,7 @@ def write_curves(params: Params) -> None:
                 curves[f"{name}/{method}-{depth}/validation"] = outcome["validation"]
     folder = ROOT / "_curves"
     shutil.rmtree(folder, ignore_errors=True)
-    with Live(str(folder), dvcyaml=False, save_dvc_exp=False, report=None) as live:
+    with _Files(str(folder), dvcyaml=False, save_dvc_exp=False, report=None) as live:
         for title, scores in curves.items():
             for live.step, score in enumerate(scores):
                 if math.isfinite(score):

@@ -154,7 +154,7 @@ def _live_start(job: _Trials, files: Artifacts) -> Point:
             for each in job.dictionary.sources
             if 3 * np.count_nonzero(codes[:, each.span]) < np.count_nonzero(optimal[:, each.span])
         ]
-        higher = {"mu": mu for mu in reversed(space.get("mu", [])) if mu > point["mu"]}
+        higher = [mu for mu in space.get("mu", []) if mu > point["mu"]]
         lower = {
             name: alpha
             for name in ("alpha", *empty)
@@ -163,7 +163,7 @@ def _live_start(job: _Trials, files: Artifacts) -> Point:
         }
         if not empty or not (higher or lower):
             return point
-        point |= higher or lower
+        point |= {"mu": higher[0]} if higher else lower
 
 
 def _train_winner(

@@ -2,7 +2,7 @@
 
 A trap is [stage, end of a path, which write of it, action]. It springs once, just before that
 write, and leaves a file for the test to see. The process then waits for the test's signal, or
-finds its disk full.
+finds its disk full. A trap for "dvc" itself is set only once the trap before it has sprung.
 """
 
 import json
@@ -34,9 +34,11 @@ def watch(event, arguments):
         return
     stage = os.environ.get("DVC_STAGE", "dvc")
     for number, (where, ending, which, action) in enumerate(TRAPS):
+        if where == "dvc" and not (FOLDER / f"sprung-{number - 1}").is_symlink():
+            continue
         if stage.startswith(where) and re.search(f"{ending}$", path):
             seen[number] += 1
-            if seen[number] == which and not (sprung := FOLDER / f"sprung-{number}").exists():
+            if seen[number] == which and not (sprung := FOLDER / f"sprung-{number}").is_symlink():
                 if action == "full":
                     log(stage, path)
                 sprung.symlink_to(str(os.getpid()))
