@@ -110,7 +110,9 @@ def _write_images(parts: np.ndarray, paths: Sequence[Path], raw: bool) -> None:
         for part, path in zip(parts, paths, strict=True):
             file = stack.enter_context(writing(path))
             if raw:
-                np.save(file, part)
+                # Unlike np.save, a plain write reports a full disk.
+                start_npy(file, part.shape, part.dtype)
+                file.write(np.ascontiguousarray(part).data)
             else:
                 part *= 255
                 Image.fromarray(np.rint(part, out=part).astype(np.uint8)).save(file, "PNG")
