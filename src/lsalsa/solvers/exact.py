@@ -152,7 +152,9 @@ def _certify(dictionary: Dictionary, signals: Array, codes: np.ndarray) -> np.nd
 
 def _start(dictionary: Dictionary) -> Encoder:
     # A larger support makes each change to it dearer, and so pays for a longer warm start.
-    return SalsaPlus(dictionary, depth=max(4, round(math.sqrt(dictionary.n_atoms))))
+    # A low μ errs toward too few atoms, which are cheaper to add than wrong ones are to drop.
+    depth = max(4, dictionary.n_atoms // 200)
+    return SalsaPlus(dictionary, depth=depth, mu=0.2 * dictionary.atom_energy)
 
 
 def _finish_all(
