@@ -13,7 +13,7 @@ report: install | .git
 install: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
-	pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	ruff check .

@@ -4,11 +4,18 @@ import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from lsalsa.files import read_json, write_json
+
+
+def start_npy(file: BinaryIO, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Write the header, for rows to be appended: a memory map would crash on a full disk."""
+    header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+    npy.write_array_header_1_0(file, header)
 
 
 def save_array(path: Path, values: np.ndarray) -> None:
@@ -35,8 +42,7 @@ class ShardedArray:
             return
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self.path.open("rb+" if self.rows_done else "wb") as file:
-            header = {"descr": self.dtype.str, "fortran_order": False, "shape": self.shape}
-            npy.write_array_header_1_0(file, header)
+            start_npy(file, self.shape, self.dtype)
             file.seek(self.rows_done * self.shape[1] * self.dtype.itemsize, os.SEEK_CUR)
             for shard in shards:
                 file.write(np.ascontiguousarray(shard, self.dtype).data)

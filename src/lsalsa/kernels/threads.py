@@ -4,6 +4,7 @@ Plain threads, started for each call, survive a fork and do not bring a second O
 into a process that already has torch's.
 """
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -22,12 +23,33 @@ def map_rows(work: Callable[[slice], T], n_rows: int, cost_per_row: int) -> list
     """Call ``work`` on consecutive slices that cover ``n_rows`` rows."""
     threads = torch.get_num_threads() if n_rows * cost_per_row > 2 * _LEAST_WORK else 1
     most = BLOCK_ROWS * min(32, max(1, _MOST_WORK // (cost_per_row * BLOCK_ROWS)))
-    step = min(most, TILE_ROWS * max(1, -(-n_rows // (threads * TILE_ROWS))))
+    # Several chunks for each thread even out one that starts late, if each still fills a block.
+    share = TILE_ROWS * max(1, -(-n_rows // (threads * TILE_ROWS)))
+    step = min(most, share, BLOCK_ROWS * max(1, share // (4 * BLOCK_ROWS)))
     chunks = [slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step)]
     if threads == 1 or len(chunks) == 1:
         return [work(chunk) for chunk in chunks]
-    pool = ThreadPoolExecutor(threads)
+    results: dict[int, T] = {}
+    queue = deque(enumerate(chunks))
+
+    def drain() -> None:
+        try:
+            while (task := _take(queue)) is not None:
+                results[task[0]] = work(task[1])
+        finally:
+            queue.clear()  # After an error or Ctrl-C, the other threads stop too.
+
+    # The caller works too: its core is awake already, which counts on a batch of milliseconds.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        helpers = [pool.submit(drain) for _ in range(min(threads, len(chunks)) - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+    return [results[index] for index in range(len(chunks))]
+
+
+def _take(queue: deque[T]) -> T | None:
     try:
-        return list(pool.map(work, chunks))
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return queue.popleft()
+    except IndexError:
+        return None

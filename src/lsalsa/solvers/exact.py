@@ -22,6 +22,8 @@ from lsalsa.solvers.iterative import iterate
 
 #: Atoms and α within this many binary orders of 1 are solved as they are; others are rescaled.
 _ORDINARY = 30
+#: A mean cosine between atoms.
+_ALIKE = 0.5
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,7 @@ def _solve(
 ) -> tuple[np.ndarray, np.ndarray]:
     if encoder is None:
         device = arrays.device_of(signals)
-        # Keeping the encoder itself would tie it and the dictionary in a cycle, slow to be freed.
-        runner = dictionary.derived("start", device, lambda: _start(dictionary).to(device).runner())
+        runner = dictionary.derived("start", device, lambda: _start(dictionary, device))
     else:
         runner = encoder.runner()
     codes, gap = _finish_all(dictionary, signals, runner, tol, max_iter)
@@ -150,17 +151,22 @@ def _certify(dictionary: Dictionary, signals: Array, codes: np.ndarray) -> np.nd
     return gap
 
 
-def _start(dictionary: Dictionary) -> Encoder:
+def _start(dictionary: Dictionary, device: torch.device) -> CompiledRunner | TorchRunner | None:
+    """The default first guess, or None where starting from zero is faster."""
+    # Among atoms this alike, as on photographs, a few layers pick the wrong ones or none.
+    if dictionary.gram.abs().mean() > _ALIKE * dictionary.atom_energy:
+        return None
     # A larger support makes each change to it dearer, and so pays for a longer warm start.
     # A low μ errs toward too few atoms, which are cheaper to add than wrong ones are to drop.
     depth = max(4, dictionary.n_atoms // 200)
-    return SalsaPlus(dictionary, depth=depth, mu=0.2 * dictionary.atom_energy)
+    # Keeping the encoder itself would tie it and the dictionary in a cycle, slow to be freed.
+    return SalsaPlus(dictionary, depth=depth, mu=0.2 * dictionary.atom_energy).to(device).runner()
 
 
 def _finish_all(
     dictionary: Dictionary,
     signals: Array,
-    runner: CompiledRunner | TorchRunner,
+    runner: CompiledRunner | TorchRunner | None,
     tol: float,
     max_rounds: int,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -183,7 +189,7 @@ def _finish_all(
             guess = start.astype(runner.entry.dtype, copy=False)
             runner.fill(rows, guess)
             start = guess.astype(np.float32, copy=False)
-        else:
+        elif runner is not None:
             with contextlib.suppress(InputError):
                 start[:] = arrays.to_numpy(runner(signals[at]))
         rows = kernel_input(rows, np.float64)

@@ -7,14 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from lsalsa.data.shards import start_npy
+
 #: Takes a file, blocks of rows, the number of rows, the column names and the type of the values.
 Writer = Callable[[BinaryIO, Iterable[np.ndarray], int, Sequence[str], np.dtype], None]
-
-
-def start_npy(file: BinaryIO, shape: tuple[int, ...], dtype: np.dtype) -> None:
-    """Write the header, for rows to be appended: a memory map would crash on a full disk."""
-    header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-    np.lib.format.write_array_header_1_0(file, header)
 
 
 def write_npy(
