@@ -34,11 +34,10 @@ def plot_accuracy(names: list[str]) -> None:
                     )
             axes.set(xscale="log", yscale="log")
             axes.grid(alpha=0.2)
-        for row in results.dropna(subset="share_of_peak").itertuples():
-            label = f"{row.solver.partition(', ')[2]}, {row.share_of_peak:.0%} of peak"
-            place = (row.microseconds, max(row.relative_error, _FLOOR))
-            shift = (6, -10) if row.solver.startswith("lsalsa") else (6, 1)
-            panels[1].annotate(label, place, shift, textcoords="offset points", fontsize=7)
+        encoders = results.dropna(subset="share_of_peak").itertuples()
+        shares = "".join(f"\n{row.solver}: {row.share_of_peak:.0%}" for row in encoders)
+        corner = {"transform": panels[1].transAxes, "ha": "right", "fontsize": 7}
+        panels[1].text(0.98, 0.12, f"share of the matrix-product peak{shares}", **corner)
         panels[0].axhline(1e-5, color="grey", linestyle="--", linewidth=1)
         panels[0].set_title(name)
         panels[1].set_xlabel("µs per signal")

@@ -15,6 +15,8 @@ Key = tuple[str, int]
 _CLOUD_POINTS = 500
 #: The methods whose errors are set against all others, pair by pair.
 _COMPARED = ("lsalsa", "lsalsa_plus")
+#: What the separator is set against; these must be added before it.
+_REFERENCES = ("linear", "optimal")
 
 
 class Tables:
@@ -33,6 +35,7 @@ class Tables:
         self.clouds: dict[str, np.ndarray] = {}
         self.examples: dict[str, np.ndarray] = {}
         self.optimal_sparsity: dict[str, float] = {}
+        self._references: dict[tuple[str, str], np.ndarray] = {}
         self._replicates: dict[Key, np.ndarray] = {}
 
     def add(self, method: str, depth: int, matmuls: int, found: Measurements) -> None:
@@ -42,7 +45,7 @@ class Tables:
         for name in self.sources:
             key = f"{method}/{depth}/{name}"
             if f"error/{name}" in found:
-                self.separation.append(cell | self._separation(name, found))
+                self.separation.append(cell | self._separation(method, name, found))
                 self.examples[key] = found[f"examples/{name}"]
             if "objective" in found and method != "zero":
                 self.classification += [cell | row for row in self._probes(name, found)]
@@ -68,14 +71,21 @@ class Tables:
             "objective": found["objective"].mean(dtype=float),
         }
 
-    def _separation(self, name: str, found: Measurements) -> Row:
+    def _separation(self, method: str, name: str, found: Measurements) -> Row:
         errors, ratios = found[f"error/{name}"], found[f"si_sdr/{name}"]
+        replicates, gains = psnr(self.bootstrap.means(errors), self.test.peak), {}
+        if method in _REFERENCES:
+            self._references[method, name] = replicates
+        elif method == "separator":
+            for other in _REFERENCES:
+                gains |= interval(replicates - self._references[other, name], f"over_{other}")
         return {
             "source": name,
             "psnr": float(psnr(errors.mean(dtype=float), self.test.peak)),
             "ssim": found[f"ssim/{name}"].mean(dtype=float) if f"ssim/{name}" in found else None,
             "si_sdr": None if np.isnan(ratios).all() else np.nanmean(ratios, dtype=float),
-            **interval(psnr(self.bootstrap.means(errors), self.test.peak), "psnr"),
+            **interval(replicates, "psnr"),
+            **gains,
         }
 
     def _probes(self, name: str, found: Measurements) -> Iterator[Row]:

@@ -123,6 +123,16 @@ class Results:
             sum(part.high for part in parts) / len(parts),
         )
 
+    def gain(self, depth: int, reference: str) -> Estimate:
+        """The separator's PSNR less a reference's, with the paired interval if there is one."""
+        gain = self.psnr("separator", depth).minus(self.psnr(reference, 0))
+        rows = [self._separation.get(("separator", depth, source), {}) for source in self.sources]
+        low, high = (
+            sum(row.get(f"over_{reference}_{end}", math.nan) for row in rows) / len(rows)
+            for end in ("low", "high")
+        )
+        return gain if math.isnan(low + high) else Estimate(gain.value, low, high)
+
     @cached_property
     def separations(self) -> list[tuple[str, int]]:
         """Every (method, depth) that separated the mixtures, references included."""

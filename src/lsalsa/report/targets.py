@@ -90,7 +90,7 @@ def _separator(results: Results) -> Iterator[Claim]:
         return
     margin = MARGINS.get(results.run["published"] or results.name, 0)
     for reference, goal in (("linear", margin), ("optimal", 0)):
-        gain = results.psnr("separator", depth).minus(results.psnr(reference, 0))
+        gain = results.gain(depth, reference)
         if gain.known:
             yield Claim(
                 f"PSNR of separator above {reference}, at T ≤ {SEPARATOR_DEPTH}",
