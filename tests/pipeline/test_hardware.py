@@ -39,6 +39,8 @@ class Reached(Exception):
 def elsewhere(project, monkeypatch):
     for module in (dictionaries, evaluate, targets, timing, tuning, fit):
         monkeypatch.setattr(module, "choose_device", {"gpu": META}.__getitem__)
+    # Choosing where a search starts reads the values of codes, and these have none.
+    monkeypatch.setattr(tuning, "_live_start", lambda *_: None)
     return project.set({"trainer.accelerator": "gpu"})
 
 

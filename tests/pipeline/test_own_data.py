@@ -79,6 +79,9 @@ def test_three_folders_of_images_are_mixed_and_separated(example):
     for name, truth in zip(files.sources, files.parts("test"), strict=True):
         expected = -10 * np.log10(np.mean((parts[name] - truth[:]) ** 2))
         assert table.psnr["separator", name] == pytest.approx(expected, abs=1e-3)
+        row = table.loc["separator", name]
+        gain = row.psnr - table.psnr["linear", name]
+        assert row.over_linear_low - 1e-4 <= gain <= row.over_linear_high + 1e-4
 
 
 def test_a_variant_trains_on_the_objective_and_says_so(example):

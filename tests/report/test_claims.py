@@ -183,6 +183,14 @@ def test_the_separator_needs_its_margin_over_linear(synthetic, psnr, verdict):
     assert target.measured.startswith(f"{psnr - 27:.2f} dB")
 
 
+def test_a_paired_interval_settles_what_overlapping_ones_leave_open(synthetic):
+    results = synthetic(published="mnist_asirra", sources=["a", "b"], separator=29.6).results()
+    paired = results.separation.assign(over_linear_low=2.55, over_linear_high=2.65)
+    target = find(targets.check(replace(results, separation=paired)), "above linear")
+    assert target.verdict == HOLDS
+    assert target.measured.startswith("2.60 dB (2.55–2.65)")
+
+
 def test_ratios_of_zero_errors_are_defined():
     zero = Estimate(0, 0, 0)
     assert zero.over(zero) == Estimate(1, 1, 1)

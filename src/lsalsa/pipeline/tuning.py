@@ -46,7 +46,7 @@ class _Trials:
         encoder = make_encoder(cell.encoder, self.dictionary, cell.depth, **cell.options(point))
         if isinstance(encoder, Separator) and self.ridge:
             encoder.start_from(self.ridge)
-        return encoder
+        return encoder.to(choose_device(self.hardware.accelerator))
 
     def __call__(self, proposal: Proposal) -> Trial:
         start, encoder = time.perf_counter(), self.build(proposal.point)
@@ -59,7 +59,7 @@ class _Trials:
             # Leaving out the untrained score keeps a rate that only does harm from tying.
             state, curve = history.state, history.validation[1:]
         else:
-            curve = [self._error(encoder.to(choose_device(self.hardware.accelerator)))]
+            curve = [self._error(encoder)]
             state = "complete" if math.isfinite(curve[0]) else "diverged"
         return Trial(proposal.point, state, curve, time.perf_counter() - start)
 
