@@ -158,7 +158,7 @@ def test_the_warning_counts_the_signals_that_fell_short(unit_atoms, certificate)
 def test_cycling_among_duplicates_ends_whatever_the_limit(unit_atoms):
     dictionary = lsalsa.Dictionary(AWKWARD["duplicates"](unit_atoms(20, 12)), 0.01)
     signals, start = unit_atoms(30, 12, seed=1), lsalsa.make_encoder("ista", dictionary, 1)
-    codes, _ = exact._finish_all(dictionary, signals, start, 1e-300, 10**15)
+    codes, _ = exact._finish_all(dictionary, signals, start.runner(), 1e-300, 10**15)
     assert dictionary.duality_gap(signals, codes).max() < 1e-10
 
 

@@ -102,9 +102,10 @@ def test_a_resumed_run_equals_an_uninterrupted_one(
     checkpoint, steps, draw = Checkpoint(tmp_path / "progress.pt"), [], MatchCodes.batch
 
     def failing_once(self, seed, step, size):
-        steps.append(step)
-        if len(steps) == last_step + 1:
-            raise OSError("interrupted")
+        if size == recipe.batch_size:  # Not the larger sample that damping looks at.
+            steps.append(step)
+            if len(steps) == last_step + 1:
+                raise OSError("interrupted")
         return draw(self, seed, step, size)
 
     monkeypatch.setattr(MatchCodes, "batch", failing_once)
