@@ -73,7 +73,8 @@ class Tables:
 
     def _separation(self, method: str, name: str, found: Measurements) -> Row:
         errors, ratios = found[f"error/{name}"], found[f"si_sdr/{name}"]
-        replicates, gains = psnr(self.bootstrap.means(errors), self.test.peak), {}
+        replicates = psnr(self.bootstrap.means(errors), self.test.peak)
+        gains: Row = {}
         if method in _REFERENCES:
             self._references[method, name] = replicates
         elif method == "separator":
