@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from lsalsa.report import claims, paper, targets
+from lsalsa.report.findings import findings
 from lsalsa.report.results import Estimate
 
 HOLDS, FAILS, UNSURE = "holds", "does not hold", "inconclusive"
@@ -181,6 +182,24 @@ def test_the_separator_needs_its_margin_over_linear(synthetic, psnr, verdict):
     target = find(targets.check(results), "above linear")
     assert (target.expected, target.verdict) == ("at least 2.5 dB", verdict)
     assert target.measured.startswith(f"{psnr - 27:.2f} dB")
+
+
+@pytest.mark.parametrize(("errors", "depth", "gain"), [((0.1, 0.2), 1, 3), ((0.2, 0.1), 3, 2)])
+def test_the_separators_depth_is_chosen_on_validation_data(synthetic, errors, depth, gain):
+    results = synthetic(sources=["a", "b"]).results()
+    shallow = results.separation.query("method == 'separator'")
+    results = replace(
+        results,
+        separation=pd.concat([results.separation, shallow.assign(depth=3, psnr=shallow.psnr - 1)]),
+        hyperparameters=pd.DataFrame(
+            {"method": "separator", "depth": [1, 3], "validation_rmse": errors}
+        ),
+    )
+    measured = find(targets.check(results), "above linear").measured
+    assert re.fullmatch(rf"{gain}\.00 dB .* at T = {depth}", measured)
+    (point,) = (point for point in findings([results], []) if "recovers" in point.lead)
+    assert f"at T = {depth}, " in point.text
+    assert f"{gain}.0 dB above ridge regression" in point.text
 
 
 def test_a_paired_interval_settles_what_overlapping_ones_leave_open(synthetic):

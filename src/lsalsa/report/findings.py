@@ -85,7 +85,9 @@ def _lsalsa(experiments: Sequence[Results]) -> Iterator[Point]:
 
 def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
     for each in experiments:
-        scores = [(each.psnr(*cell), *cell) for cell in each.separations]
+        chosen = targets.best_separator(each)
+        cells = [(m, t) for m, t in each.separations if m != "separator" or t == chosen]
+        scores = [(each.psnr(*cell), *cell) for cell in cells]
         known = [(psnr.value, method, depth) for psnr, method, depth in scores if psnr.known]
         if not known:
             continue

@@ -102,6 +102,11 @@ class Results:
     def rmse(self, method: str, depth: int) -> Estimate:
         return _estimate(self._codes.get((method, depth)), "rmse", "rmse_low", "rmse_high")
 
+    def validation_error(self, method: str, depth: int) -> float:
+        """The score that the search chose by; infinity if it was not recorded."""
+        error = self._hyperparameters.get((method, depth), {}).get("validation_rmse", math.nan)
+        return math.inf if math.isnan(error) else float(error)
+
     def ratio(self, method: str, depth: int, baseline: str, baseline_depth: int) -> Estimate:
         """RMSE of a method over a baseline's: paired if it was bootstrapped so."""
         if row := self._comparisons.get((method, depth, baseline, baseline_depth)):
@@ -141,6 +146,10 @@ class Results:
     @cached_property
     def _codes(self) -> dict[Any, dict[str, Any]]:
         return index(self.codes, "method", "depth")
+
+    @cached_property
+    def _hyperparameters(self) -> dict[Any, dict[str, Any]]:
+        return index(self.hyperparameters, "method", "depth")
 
     @cached_property
     def _comparisons(self) -> dict[Any, dict[str, Any]]:

@@ -1,6 +1,7 @@
 """This project's own targets for the methods that it adds, kept apart from the paper's claims."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from lsalsa.report import paper
 from lsalsa.report.results import Results
@@ -75,13 +76,13 @@ def _probe(results: Results) -> Iterator[Claim]:
 
 
 def best_separator(results: Results, up_to: float = float("inf")) -> int | None:
-    """The depth at which the separator has its highest PSNR."""
+    """The depth at which the separator did best on validation data."""
     depths = [
         depth
         for method, depth in results.separations
         if method == "separator" and depth <= up_to and results.psnr(method, depth).known
     ]
-    return max(depths, key=lambda depth: results.psnr("separator", depth).value, default=None)
+    return min(sorted(depths), key=partial(results.validation_error, "separator"), default=None)
 
 
 def _separator(results: Results) -> Iterator[Claim]:
