@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ from lsalsa.errors import InputError
 from lsalsa.report import canvas, curves, pictures
 from lsalsa.report.collect import best_trials, collect, curvature
 from lsalsa.report.findings import findings
+from lsalsa.report.page import experiment_page
 from lsalsa.report.style import STYLES
 from lsalsa.report.summary import write_summary
 
@@ -94,6 +96,19 @@ def test_a_long_search_keeps_the_best_complete_trials_of_each_cell(tmp_path):
     kept, total = best_trials(path, limit=4)
     assert (total, list(kept.depth), list(kept.value)) == (20, [1, 1, 5, 5], [3, 2, 3, 2])
     assert len(best_trials(path, limit=20)[0]) == 20
+
+
+def test_a_probe_of_few_images_is_flagged_beside_published_errors(mixture, synthetic):
+    page = (mixture.out / "README.md").read_text()
+    assert "probe of mnist is fitted on 1,800 test images, where the full set has 10,000" in page
+    assert "probe of asirra is fitted" not in page
+    assert "by heart" not in str(experiment_page(synthetic().results()))
+
+
+def test_the_longest_panel_title_stays_inside_its_figure():
+    with matplotlib.rc_context(canvas.THEME):
+        figure, _ = canvas.panels("", "", "", [], ["T = 100: does not hold"] * 4)
+        assert figure.get_tightbbox().x1 < figure.get_figwidth() - 0.05
 
 
 def test_variants_are_paired_by_optimiser(synthetic):

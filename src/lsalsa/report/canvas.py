@@ -28,7 +28,7 @@ THEME: dict[str, Any] = {
     "axes.edgecolor": "#888888",
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.titlesize": 10.5,
+    "axes.titlesize": 9,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
     "grid.color": "#ebebeb",
@@ -56,10 +56,11 @@ def panels(
     height = plots + top + 0.52 + key
     figure = Figure(figsize=(width, height), dpi=DPI)
     left, bottom = 0.76 / width, (key + 0.52) / height
+    right = 1 - (0.26 if any(subtitles) else 0.14) / width
     grid = figure.add_gridspec(
-        rows, columns, left=left, right=1 - 0.14 / width, bottom=bottom, top=1 - top / height
+        rows, columns, left=left, right=right, bottom=bottom, top=1 - top / height
     )
-    grid.update(wspace=0.3, hspace=0.36)
+    grid.update(wspace=0.36, hspace=0.36)
     figure.text(0.06 / width, 1 - 0.08 / height, title, va="top", weight="bold")
     figure.text((1 + left) / 2, (key + 0.06) / height, x_label, ha="center")
     middle = bottom + plots / height / 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lsalsa.report import claims, tables, targets
+from lsalsa.report import claims, paper, tables, targets
 from lsalsa.report.document import (
     Block,
     Figure,
@@ -132,6 +132,7 @@ def _classification(results: Results) -> Iterator[Block]:
         "codes. The held_out probe is fitted on the training set."
     )
     for source, rows in results.classification.groupby("source", sort=False):
+        yield from _probe_size(results, str(source))
         probes = rows.groupby("probe", sort=False)
         names = {
             f"classification-{source}-{probe}-{axis}.svg": f"{probe} probe against {axis}"
@@ -140,6 +141,18 @@ def _classification(results: Results) -> Iterator[Block]:
         }
         yield from _figures(results, names, f"Classification error of {source}, with 95% bands.")
         yield from (tables.classification(str(source), str(probe), part) for probe, part in probes)
+
+
+def _probe_size(results: Results, source: str) -> Iterator[Block]:
+    """A warning, where published errors stand beside those of a probe with far fewer images."""
+    facts = next(each for each in results.run["sources"] if each["name"] == source)
+    full, used = paper.TEST_IMAGES.get(facts["dataset"], 0), facts["images"]["test"]
+    if paper.errors(results.run["published"], facts["dataset"]) and used < 0.9 * full:
+        yield Paragraph(
+            f"The paper probe of {source} is fitted on {used:,} test images, where the full set "
+            f"has {full:,}. It learns fewer images by heart more easily, so its errors and the "
+            "published ones are only roughly comparable."
+        )
 
 
 def _sparsity(results: Results) -> Iterator[Block]:

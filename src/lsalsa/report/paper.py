@@ -12,6 +12,8 @@ from importlib.resources import files
 METHODS = ("fista", "lista", "salsa", "lsalsa")
 LEAST_SPARSITY = 0.89
 SPEED_UP = 100
+#: Of each data set: its official test set, or for ASIRRA the part that the paper takes.
+TEST_IMAGES = {"mnist": 10_000, "fashion_mnist": 10_000, "cifar10": 10_000, "asirra": 1_000}
 
 
 @dataclass(frozen=True)
