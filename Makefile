@@ -4,7 +4,7 @@ VENV ?= .venv
 BUDGET ?= cpu
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: report install test lint bench paper ablation
+.PHONY: report install test lint bench paper ablation ablation-long
 .DELETE_ON_ERROR:
 
 report: install | .git
@@ -36,6 +36,10 @@ ablation: install | .git
 	dvc exp run -S 'run.experiments=[fashion_mnist_ablation]' -S 'run.depths=[1,5]' \
 		-S 'run.methods=[lista,lista_fixed,lista_sgd,lista_fixed_sgd,lsalsa,lsalsa_sgd,lsalsa_symmetric]' \
 		-S 'run.budget=$(BUDGET)' $(SET)
+
+ablation-long: install | .git
+	dvc exp run -S 'run.experiments=[fashion_mnist_long]' -S 'run.depths=[1,5]' \
+		-S 'run.methods=[lista,lista_fixed,lsalsa]' -S 'run.budget=long' $(SET)
 
 $(VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lsalsa needs Python 3.11 or later; run make PYTHON=python3.11")'

@@ -5,7 +5,7 @@ run:
   methods: [ista, fista, salsa, lista, lsalsa, salsa_plus, lsalsa_plus] # from `methods` below
   depths: [1, 3, 5, 10] # T: iterations or layers
   separator_depths: [1, 3] # the separator runs on mixtures only
-  budget: quick # quick, short, cpu, or paper (needs GPUs); `lsalsa cost` estimates each
+  budget: quick # quick, short, cpu, long, or paper (needs GPUs); `lsalsa cost` estimates each
   seed: 0
 
 # Your own files and folders, by name; DVC watches them. For example:
@@ -95,6 +95,12 @@ experiments:
   # `make ablation` runs the variants under `methods` on this.
   fashion_mnist_ablation:
     description: Fashion-MNIST again, with the paper's optimiser and with fixed LISTA thresholds.
+    patch: 10
+    sources:
+      garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}
+  # `make ablation-long` gives LISTA and LSALSA the budget `long` on this.
+  fashion_mnist_long:
+    description: Fashion-MNIST again, with a wider search and longer training.
     patch: 10
     sources:
       garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}
@@ -237,7 +243,23 @@ budgets:
          trial: {seconds: 0.8, epochs: 2}, final: {seconds: 12, epochs: 10}}
       mixture:
         {strategy: tpe, trials: 6, solver_trials: 24, validation: 256, batch_size: [32, 64, 128],
-         trial: {seconds: 5, epochs: 2}, final: {seconds: 75, epochs: 8}}
+         trial: {seconds: 4, epochs: 2}, final: {seconds: 55, epochs: 8}}
+    timing:
+      single: {signals: 9000, repeats: 3}
+      mixture: {signals: 384, repeats: 3}
+  long:
+    data:
+      single: {train: 200000, validation: 20000, test: 196000}
+      mixture: {train: 49000, validation: 2450, test: 9800, per_source: 60000}
+    dictionary: {method: online, steps: 150, batch_size: 512}
+    targets: certified
+    search:
+      single:
+        {strategy: tpe, trials: 27, solver_trials: 36, validation: 2048,
+         trial: {seconds: 2.4, epochs: 2}, final: {seconds: 120, epochs: 10}}
+      mixture:
+        {strategy: tpe, trials: 18, solver_trials: 24, validation: 256, batch_size: [32, 64, 128],
+         trial: {seconds: 12, epochs: 2}, final: {seconds: 550, epochs: 8}}
     timing:
       single: {signals: 9000, repeats: 3}
       mixture: {signals: 384, repeats: 3}
