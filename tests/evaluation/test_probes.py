@@ -27,3 +27,10 @@ def test_an_images_codes_are_joined_and_projected_only_if_many():
     projected = Features(49, 100, 0)(codes)
     assert projected.shape == (2, 500)
     assert np.linalg.norm(projected) == pytest.approx(np.linalg.norm(codes) * 500**0.5, rel=0.1)
+
+
+def test_the_papers_probe_goes_on_until_it_fits_codes_of_uneven_scale():
+    rng = np.random.default_rng(0)
+    features = 1 + rng.normal(size=(250, 100)) * np.geomspace(1, 0.003, 100)
+    test = Labelled(features, rng.integers(10, size=250))
+    assert paper_probe(test).mistakes(test).mean() <= 0.005

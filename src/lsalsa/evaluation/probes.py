@@ -36,9 +36,9 @@ class Labelled:
 
 
 class Probe:
-    def __init__(self, examples: Labelled, weakness: float) -> None:
+    def __init__(self, examples: Labelled, weakness: float, iterations: int = 300) -> None:
         self._unit = float(examples.features.std(dtype=float)) or 1.0
-        self._model = LogisticRegression(C=weakness, max_iter=300)
+        self._model = LogisticRegression(C=weakness, max_iter=iterations)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             self._model.fit(examples.features / self._unit, examples.labels)
@@ -52,8 +52,9 @@ def paper_probe(test: Labelled) -> Probe:
     for weakness in (0.01, 0.1, 1.0, 100.0):
         probe = Probe(test, weakness)
         if probe.mistakes(test).mean() <= _FITTED:
-            break
-    return probe
+            return probe
+    # Codes that are barely separable, such as Fashion-MNIST's, take thousands of iterations.
+    return Probe(test, weakness, iterations=3000)
 
 
 def held_out_probe(train: Labelled, validation: Labelled) -> Probe:
