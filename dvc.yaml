@@ -29,6 +29,8 @@ stages:
       - stages/data.py
       - src/lsalsa/config.py
       - src/lsalsa/data
+      - src/lsalsa/datasets
+      - src/lsalsa/signals
       - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/prepare.py
       - src/lsalsa/pipeline/sources.py
@@ -45,6 +47,8 @@ stages:
       - src/lsalsa/arrays.py
       - src/lsalsa/config.py
       - src/lsalsa/data
+      - src/lsalsa/datasets
+      - src/lsalsa/signals
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/kernels

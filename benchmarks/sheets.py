@@ -17,9 +17,9 @@ import torch
 from PIL import Image, ImageDraw, ImageFont
 
 from lsalsa.cli.summaries import show_fit
-from lsalsa.data.bundled import PHOTOS
-from lsalsa.data.datasets import load_dataset
 from lsalsa.data.images import write_image
+from lsalsa.datasets.bundled import PHOTOS
+from lsalsa.datasets.catalog import load_dataset
 from lsalsa.workflows.blending import Split, default_stride, separate_image
 from lsalsa.workflows.fitting import Fitted, fit_files
 from lsalsa.workflows.inputs import Reader

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from lsalsa.config import Experiment, Params, Source, invalid
-from lsalsa.data.datasets import DATASETS
+from lsalsa.datasets.catalog import DATASETS
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.registry import make_encoder

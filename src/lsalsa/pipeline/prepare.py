@@ -10,10 +10,10 @@ import numpy as np
 
 from lsalsa.config import Params, Source
 from lsalsa.data import patches
-from lsalsa.data.datasets import DATASETS
 from lsalsa.data.shards import ShardedArray, save_array
 from lsalsa.data.signals import Stored
 from lsalsa.data.splits import SPLITS, draw_rows
+from lsalsa.datasets.catalog import DATASETS
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts

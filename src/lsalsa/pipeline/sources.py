@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lsalsa.config import Params, Source
-from lsalsa.data.datasets import DATASETS, load_dataset
 from lsalsa.data.images import read_image_folder
 from lsalsa.data.splits import split_images
 from lsalsa.data.tables import read_labels, read_table
+from lsalsa.datasets.catalog import DATASETS, load_dataset
 from lsalsa.errors import InputError
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from lsalsa.data.imageset import Dataset, Images
+from lsalsa.datasets.imageset import Dataset, Images
 from lsalsa.errors import InputError
 
 # Scenes and textures only: no drawing, scan or micrograph, and one view of the motorcycle.

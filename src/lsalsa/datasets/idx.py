@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lsalsa.data.imageset import Dataset, Images, shortfall
+from lsalsa.datasets.imageset import Dataset, Images, shortfall
 from lsalsa.errors import InputError
 
 MAX_BYTES = 2**31

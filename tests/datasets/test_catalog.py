@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from lsalsa.data import downloads, pets
-from lsalsa.data.datasets import load_dataset
+from lsalsa.datasets import downloads, pets
+from lsalsa.datasets.catalog import load_dataset
 from lsalsa.errors import InputError
 
 DIGITS = np.random.default_rng(0).integers(0, 256, (3, 28, 28), dtype=np.uint8)

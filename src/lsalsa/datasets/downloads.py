@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from lsalsa.data import cifar, pets
+from lsalsa.datasets import cifar, pets
 from lsalsa.errors import InputError
 
 _TIMEOUT_SECONDS = 30

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 from PIL import Image
 
-from lsalsa.data.imageset import Dataset, Images, shortfall
+from lsalsa.datasets.imageset import Dataset, Images, shortfall
 from lsalsa.errors import InputError
 
 ARCHIVE = "cifar-10-binary.tar.gz"

@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 from PIL import Image
 
-from lsalsa.data.imageset import Dataset, Images
 from lsalsa.data.pixels import decode_pixels
+from lsalsa.datasets.imageset import Dataset, Images
 from lsalsa.errors import InputError
 
 ARCHIVE = "kagglecatsanddogs_5340.zip"
