@@ -71,9 +71,9 @@ stages:
       - stages/codes.py
       - src/lsalsa/arrays.py
       - src/lsalsa/config.py
-      - src/lsalsa/data/shards.py
-      - src/lsalsa/data/signals.py
-      - src/lsalsa/data/splits.py
+      - src/lsalsa/signals/shards.py
+      - src/lsalsa/signals/rows.py
+      - src/lsalsa/signals/splits.py
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/kernels
@@ -96,7 +96,7 @@ stages:
       - stages/search.py
       - src/lsalsa/arrays.py
       - src/lsalsa/config.py
-      - src/lsalsa/data/signals.py
+      - src/lsalsa/signals/rows.py
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/kernels
@@ -132,7 +132,7 @@ stages:
       - stages/evaluate.py
       - src/lsalsa/arrays.py
       - src/lsalsa/config.py
-      - src/lsalsa/data/signals.py
+      - src/lsalsa/signals/rows.py
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/evaluation
@@ -162,7 +162,7 @@ stages:
       - stages/timing.py
       - src/lsalsa/arrays.py
       - src/lsalsa/config.py
-      - src/lsalsa/data/signals.py
+      - src/lsalsa/signals/rows.py
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/evaluation/timing.py

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import lsalsa
-from lsalsa.data.patches import random_patches, standardize
-from lsalsa.data.splits import split_images
 from lsalsa.datasets.catalog import load_dataset
+from lsalsa.signals.patches import random_patches, standardize
+from lsalsa.signals.splits import split_images
 
 CACHE = Path("artifacts/_benchmarks")
 RESULTS = Path("benchmarks/results")

@@ -20,10 +20,10 @@ from lsalsa.cli.summaries import show_fit
 from lsalsa.data.images import write_image
 from lsalsa.datasets.bundled import PHOTOS
 from lsalsa.datasets.catalog import load_dataset
-from lsalsa.workflows.blending import Split, default_stride, separate_image
+from lsalsa.signals.blending import Split, default_stride, separate_image
+from lsalsa.signals.grid import Grid
 from lsalsa.workflows.fitting import Fitted, fit_files
 from lsalsa.workflows.inputs import Reader
-from lsalsa.workflows.patches import Grid
 from lsalsa.workflows.settings import Settings
 
 #: Every fourth photograph is kept from ``fit``. The picture shows the first of them.

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from lsalsa.data.signals import Mixtures, Stored, Subset, detached
+from lsalsa.signals.rows import Mixtures, Stored, Subset, detached
 from lsalsa.training.recipe import Recipe
 from lsalsa.training.tasks import MatchCodes, RecoverSources
 

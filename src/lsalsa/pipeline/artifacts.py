@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lsalsa.data.signals import Mixtures, Rows, Stored, Subset
 from lsalsa.files import read_json
+from lsalsa.signals.rows import Mixtures, Rows, Stored, Subset
 
 ROOT = Path("artifacts")
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from lsalsa import storage
 from lsalsa.config import Params, Source
-from lsalsa.data.dct import dct_atoms
 from lsalsa.data.tables import read_table
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
@@ -15,6 +14,7 @@ from lsalsa.pipeline.artifacts import ROOT, Artifacts
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha
+from lsalsa.solvers.dct import dct_atoms
 from lsalsa.solvers.learning import learn_dictionary
 
 #: The most numbers that learning holds in memory: 400 MB.

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from lsalsa.config import Params, Source
-from lsalsa.data import patches
-from lsalsa.data.shards import ShardedArray, save_array
-from lsalsa.data.signals import Stored
-from lsalsa.data.splits import SPLITS, draw_rows
 from lsalsa.datasets.catalog import DATASETS
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.sources import Split, read_source
+from lsalsa.signals import patches
+from lsalsa.signals.rows import Stored
+from lsalsa.signals.shards import ShardedArray, save_array
+from lsalsa.signals.splits import SPLITS, draw_rows
 
 _SHARD_ROWS = 2048
 

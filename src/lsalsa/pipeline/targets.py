@@ -13,9 +13,6 @@ from tqdm.auto import tqdm
 
 from lsalsa import arrays, storage
 from lsalsa.config import Params, PublishedTargets
-from lsalsa.data.shards import ShardedArray
-from lsalsa.data.signals import Rows, Stored, detached
-from lsalsa.data.splits import SPLITS
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
@@ -24,6 +21,9 @@ from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
+from lsalsa.signals.rows import Rows, Stored, detached
+from lsalsa.signals.shards import ShardedArray
+from lsalsa.signals.splits import SPLITS
 from lsalsa.solvers.exact import solve
 
 #: Below the 1e-5 that is promised, so that a check with other rounding agrees.

@@ -11,7 +11,6 @@ from tqdm.auto import tqdm
 
 from lsalsa import storage
 from lsalsa.config import Params
-from lsalsa.data.signals import Rows, Subset, detached
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder, SignalFormat
@@ -25,6 +24,7 @@ from lsalsa.pipeline.cells import Cell
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
 from lsalsa.progress import Checkpoint
+from lsalsa.signals.rows import Rows, Subset, detached
 from lsalsa.training.recipe import Hardware
 from lsalsa.training.search import Point, Proposal, Trial, grid_size, middle, search
 from lsalsa.training.tasks import MatchCodes, MinimizeObjective, RecoverSources, Task

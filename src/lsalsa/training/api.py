@@ -9,11 +9,11 @@ import numpy as np
 
 from lsalsa import arrays
 from lsalsa.arrays import Array
-from lsalsa.data.signals import Rows, Subset
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.ridge import fit_ridge
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
+from lsalsa.signals.rows import Rows, Subset
 from lsalsa.training.fit import fit
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.tasks import MatchCodes, MinimizeObjective, RecoverSources, Task

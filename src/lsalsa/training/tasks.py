@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from lsalsa import arrays
-from lsalsa.data.signals import Rows
 from lsalsa.dictionary import objective
 from lsalsa.encoders.base import Encoder
+from lsalsa.signals.rows import Rows
 from lsalsa.training.fused import run
 
 

@@ -17,11 +17,11 @@ from lsalsa.data.tables import Table
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
+from lsalsa.signals.grid import Grid, to_signals
 from lsalsa.solvers.exact import solve
 from lsalsa.workflows.columns import table_blocks
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
 from lsalsa.workflows.outputs import check_outputs, writing
-from lsalsa.workflows.patches import Grid, to_signals
 from lsalsa.workflows.writers import WRITERS
 
 

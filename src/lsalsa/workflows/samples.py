@@ -9,10 +9,10 @@ from lsalsa.data.images import ImageFolder
 from lsalsa.data.tables import Table
 from lsalsa.encoders.base import SignalFormat
 from lsalsa.errors import InputError
-from lsalsa.workflows.background import settle_background
+from lsalsa.signals.background import settle_background
+from lsalsa.signals.grid import random_patches, to_signals
 from lsalsa.workflows.columns import match_columns
 from lsalsa.workflows.inputs import Input, Say
-from lsalsa.workflows.patches import random_patches, to_signals
 from lsalsa.workflows.settings import Settings
 
 _MOST_SIGNALS, _MOST_VALUES, _MOST_HELD_OUT = 100_000, 30_000_000, 4096

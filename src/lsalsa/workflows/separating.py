@@ -9,15 +9,15 @@ from PIL import Image
 from tqdm.auto import tqdm
 
 from lsalsa.data.images import ImageFolder
-from lsalsa.data.shards import start_npy
 from lsalsa.data.tables import Table
 from lsalsa.encoders.base import Encoder
 from lsalsa.errors import InputError
-from lsalsa.workflows.blending import default_stride, separate_image
+from lsalsa.signals.blending import default_stride, separate_image
+from lsalsa.signals.grid import Grid, to_signals
+from lsalsa.signals.shards import start_npy
 from lsalsa.workflows.columns import table_blocks
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
 from lsalsa.workflows.outputs import check_outputs, writing
-from lsalsa.workflows.patches import Grid, to_signals
 
 
 def separate_file(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from lsalsa.arrays import check_count, check_positive
 from lsalsa.errors import InputError
-from lsalsa.workflows.background import Background
+from lsalsa.signals.background import Background
 
 MAX_ATOMS, MAX_DEPTH, MAX_PATCH = 4096, 100, 64
 #: A separator holds a matrix of features × features for each source.

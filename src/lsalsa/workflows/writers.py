@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from lsalsa.data.shards import start_npy
+from lsalsa.signals.shards import start_npy
 
 #: Takes a file, blocks of rows, the number of rows, the column names and the type of the values.
 Writer = Callable[[BinaryIO, Iterable[np.ndarray], int, Sequence[str], np.dtype], None]

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsalsa.data.splits import draw_rows, split_images
 from lsalsa.errors import InputError
+from lsalsa.signals.splits import draw_rows, split_images
 
 
 @given(st.integers(3, 500), st.integers(0, 99))

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from lsalsa.data.signals import Mixtures, Stored, Subset, detached
+from lsalsa.signals.rows import Mixtures, Stored, Subset, detached
 
 VALUES = np.random.default_rng(0).random((500, 8))
 FIRST, SECOND = np.array([4, 4, 0, 9]), np.array([1, 2, 3, 499])

@@ -4,7 +4,7 @@ import numpy as np
 from skimage.util import view_as_blocks
 from sklearn.feature_extraction.image import extract_patches_2d
 
-from lsalsa.data.patches import random_patches, standardize, tiles
+from lsalsa.signals.patches import random_patches, standardize, tiles
 
 IMAGE = np.arange(35, dtype=np.uint8).reshape(5, 7)
 

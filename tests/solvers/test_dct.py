@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.fft import idct, idctn
 
-from lsalsa.data.dct import dct_atoms
 from lsalsa.errors import InputError
+from lsalsa.solvers.dct import dct_atoms
 
 
 def test_atoms_are_the_orthonormal_basis():

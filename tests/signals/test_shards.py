@@ -5,7 +5,7 @@ import errno
 import numpy as np
 import pytest
 
-from lsalsa.data.shards import ShardedArray
+from lsalsa.signals.shards import ShardedArray
 
 VALUES = np.arange(30.0).reshape(10, 3)
 
@@ -28,7 +28,7 @@ def test_writing_goes_on_from_the_last_whole_shard(tmp_path):
 def test_a_full_disk_is_an_error_even_for_a_small_array(tmp_path, fresh_python, write):
     code = f"""
 import pathlib, resource, numpy
-from lsalsa.data.shards import ShardedArray, save_array
+from lsalsa.signals.shards import ShardedArray, save_array
 path, rows = pathlib.Path({str(tmp_path / "a.npy")!r}), numpy.eye(5)
 resource.setrlimit(resource.RLIMIT_FSIZE, (200, 200))
 try:

@@ -3,9 +3,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from lsalsa.workflows import patches
-from lsalsa.workflows.blending import separate_image
-from lsalsa.workflows.patches import Grid
+from lsalsa.signals import grid as patches
+from lsalsa.signals.blending import separate_image
+from lsalsa.signals.grid import Grid
 
 
 def shares(rows):

@@ -1,0 +1,1 @@
+"""From arrays to signals and back: cutting, blending, splits, mixtures and shards."""
