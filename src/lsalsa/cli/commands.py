@@ -210,9 +210,9 @@ def export(
     Example:
       lsalsa export ink.safetensors -o ink.onnx
     """
+    from lsalsa.data.outputs import check_outputs, naming
     from lsalsa.export import export_onnx
     from lsalsa.workflows.inputs import load_encoder
-    from lsalsa.workflows.outputs import check_outputs, naming
 
     check_outputs([output], [model])
     encoder = load_encoder(model, say)

@@ -1,1 +1,1 @@
-"""Readers, built-in data sets, patches and mixtures. Nothing here knows of models."""
+"""Users' files, read and written. Nothing here knows of models."""

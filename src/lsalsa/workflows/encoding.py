@@ -13,7 +13,9 @@ from tqdm.auto import tqdm
 
 from lsalsa import arrays
 from lsalsa.data.images import ImageFolder
+from lsalsa.data.outputs import check_outputs, writing
 from lsalsa.data.tables import Table
+from lsalsa.data.tables.writers import WRITERS
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
@@ -21,8 +23,6 @@ from lsalsa.signals.grid import Grid, to_signals
 from lsalsa.solvers.exact import solve
 from lsalsa.workflows.columns import table_blocks
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
-from lsalsa.workflows.outputs import check_outputs, writing
-from lsalsa.workflows.writers import WRITERS
 
 
 @dataclass

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lsalsa.data.outputs import check_outputs, naming
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.ridge import Ridge, fit_ridge
@@ -13,7 +14,6 @@ from lsalsa.encoders.separator import Separator
 from lsalsa.solvers.learning import learn_dictionary
 from lsalsa.storage import save
 from lsalsa.workflows.inputs import Reader, Say
-from lsalsa.workflows.outputs import check_outputs, naming
 from lsalsa.workflows.samples import Sample, Samples, draw_samples
 from lsalsa.workflows.scores import CodeScores, SourceScores, score_codes, score_sources
 from lsalsa.workflows.settings import Settings

@@ -9,6 +9,7 @@ from PIL import Image
 from tqdm.auto import tqdm
 
 from lsalsa.data.images import ImageFolder
+from lsalsa.data.outputs import check_outputs, writing
 from lsalsa.data.tables import Table
 from lsalsa.encoders.base import Encoder
 from lsalsa.errors import InputError
@@ -17,7 +18,6 @@ from lsalsa.signals.grid import Grid, to_signals
 from lsalsa.signals.shards import start_npy
 from lsalsa.workflows.columns import table_blocks
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
-from lsalsa.workflows.outputs import check_outputs, writing
 
 
 def separate_file(

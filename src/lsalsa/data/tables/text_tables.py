@@ -8,10 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from lsalsa.data.delimited import Row, TextFile, open_text, quoted
-from lsalsa.data.layout import Layout, find_layout, is_comment
-from lsalsa.data.numerals import decimal_mark, has_other_mark, is_ambiguous, is_number, to_number
-from lsalsa.data.table import Table
+from lsalsa.data.tables.delimited import Row, TextFile, open_text, quoted
+from lsalsa.data.tables.layout import Layout, find_layout, is_comment
+from lsalsa.data.tables.numerals import (
+    decimal_mark,
+    has_other_mark,
+    is_ambiguous,
+    is_number,
+    to_number,
+)
+from lsalsa.data.tables.table import Table
 from lsalsa.errors import InputError
 
 # The layout is judged on the first rows; fewer of them where they are wide.

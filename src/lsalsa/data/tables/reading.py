@@ -7,13 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from lsalsa.data.arrays import Shape, Stored, array_format, check_size, read_array
-from lsalsa.data.table import Table
-from lsalsa.data.text_labels import read_text_labels
-from lsalsa.data.text_tables import read_text_table
+from lsalsa.data.array_files import Shape, Stored, array_format, check_size, read_array
+from lsalsa.data.tables.table import Table
+from lsalsa.data.tables.text_labels import read_text_labels
+from lsalsa.data.tables.text_tables import read_text_table
 from lsalsa.errors import InputError
-
-__all__ = ["Table", "read_labels", "read_table"]
 
 _BLOCK_VALUES = 2**22
 

@@ -1,0 +1,6 @@
+"""Users' tables of signals and labels, read and written."""
+
+from lsalsa.data.tables.reading import read_labels, read_table
+from lsalsa.data.tables.table import Table
+
+__all__ = ["Table", "read_labels", "read_table"]
