@@ -12,10 +12,10 @@ import pytest
 from PIL import Image
 
 from lsalsa.errors import InputError
-from lsalsa.report import canvas, curves, pictures
 from lsalsa.report.collect import best_trials, collect, curvature
-from lsalsa.report.findings import findings
-from lsalsa.report.page import experiment_page
+from lsalsa.report.figures import canvas, curves, pictures
+from lsalsa.report.pages.findings import findings
+from lsalsa.report.pages.page import experiment_page
 from lsalsa.report.style import STYLES
 from lsalsa.report.summary import write_summary
 

@@ -11,7 +11,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from lsalsa.errors import InputError
-from lsalsa.report.render import escape_latex, escape_markdown
+from lsalsa.report.pages.render import escape_latex, escape_markdown
 from lsalsa.report.results import write_table
 from lsalsa.report.summary import write_summary
 from lsalsa.report.text import number

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lsalsa.files import read_json, write_json
-from lsalsa.report import paper
+from lsalsa.report.claims import paper
 from lsalsa.report.results import (
     Results,
     read_optional,

@@ -8,10 +8,11 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from lsalsa.report import canvas, curves, distributions, pictures, render
 from lsalsa.report.collect import collect
-from lsalsa.report.document import Table
-from lsalsa.report.page import experiment_page
+from lsalsa.report.figures import canvas, curves, distributions, pictures
+from lsalsa.report.pages import render
+from lsalsa.report.pages.document import Table
+from lsalsa.report.pages.page import experiment_page
 from lsalsa.report.results import Results, read_optional, write_text
 
 

@@ -7,8 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from lsalsa.errors import InputError
-from lsalsa.report import claims, paper, render, tables, targets
-from lsalsa.report.document import (
+from lsalsa.report.claims import paper, targets
+from lsalsa.report.claims import rules as claims
+from lsalsa.report.claims.verdicts import Claim, Verdict, every, tally
+from lsalsa.report.pages import render, tables
+from lsalsa.report.pages.document import (
     Block,
     Cell,
     Figure,
@@ -21,12 +24,11 @@ from lsalsa.report.document import (
     Points,
     Table,
 )
-from lsalsa.report.findings import findings, ranking
-from lsalsa.report.headline import headline
-from lsalsa.report.page import ERROR_CAPTION, TARGETS_CAPTION, experiment_page
+from lsalsa.report.pages.findings import findings, ranking
+from lsalsa.report.pages.headline import headline
+from lsalsa.report.pages.page import ERROR_CAPTION, TARGETS_CAPTION, experiment_page
 from lsalsa.report.results import Results, write_table, write_text
 from lsalsa.report.text import MISSING, number
-from lsalsa.report.verdicts import Claim, Verdict, every, tally
 
 INTRODUCTION = (
     "How close does an encoder of T layers come to the optimal sparse codes, and how well does it "

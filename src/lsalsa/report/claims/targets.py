@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
-from lsalsa.report import paper
+from lsalsa.report.claims import paper
+from lsalsa.report.claims.verdicts import Claim, Rule, above, below, every
 from lsalsa.report.results import Results
 from lsalsa.report.text import at, hundredths, span, with_interval
-from lsalsa.report.verdicts import Claim, Rule, above, below, every
 
 SHALLOW = 10
 SEPARATOR_DEPTH = 3

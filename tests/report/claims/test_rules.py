@@ -7,8 +7,9 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from lsalsa.report import claims, paper, targets
-from lsalsa.report.findings import findings
+from lsalsa.report.claims import paper, targets
+from lsalsa.report.claims import rules as claims
+from lsalsa.report.pages.findings import findings
 from lsalsa.report.results import Estimate
 
 HOLDS, FAILS, UNSURE = "holds", "does not hold", "inconclusive"

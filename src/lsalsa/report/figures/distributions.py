@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lsalsa.report.canvas import log_ticks, panels, plain_ticks
-from lsalsa.report.curves import LOG_RANGE
+from lsalsa.report.figures.canvas import log_ticks, panels, plain_ticks
+from lsalsa.report.figures.curves import LOG_RANGE
 from lsalsa.report.results import Results, index
 from lsalsa.report.style import style
 

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from lsalsa.report import claims, targets
-from lsalsa.report.document import Point
+from lsalsa.report.claims import rules as claims
+from lsalsa.report.claims import targets
+from lsalsa.report.claims.verdicts import Claim, Verdict, below, tally
+from lsalsa.report.pages.document import Point
 from lsalsa.report.results import Results
 from lsalsa.report.text import at, fixed, listing, number, percent, span
-from lsalsa.report.verdicts import Claim, Verdict, below, tally
 
 decibels = fixed(1)
 

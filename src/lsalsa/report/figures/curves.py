@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lsalsa.report.canvas import log_ticks, panels, plain_ticks
+from lsalsa.report.figures.canvas import log_ticks, panels, plain_ticks
 from lsalsa.report.results import Results
 from lsalsa.report.style import style
 

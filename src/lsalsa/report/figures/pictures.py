@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from lsalsa.report.canvas import DPI
+from lsalsa.report.figures.canvas import DPI
 from lsalsa.report.results import Results
 from lsalsa.report.style import style
 

@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from lsalsa.report import paper
-from lsalsa.report.results import Estimate, Results
-from lsalsa.report.text import at, hundredths, number, percent, with_interval
-from lsalsa.report.verdicts import (
+from lsalsa.report.claims import paper
+from lsalsa.report.claims.verdicts import (
     NOT_RUN,
     Claim,
     Rule,
@@ -18,6 +16,8 @@ from lsalsa.report.verdicts import (
     every,
     within,
 )
+from lsalsa.report.results import Estimate, Results
+from lsalsa.report.text import at, hundredths, number, percent, with_interval
 
 NOT_STATED = "not stated for this experiment"
 COMPARABLE = 1.1

@@ -8,7 +8,7 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from lsalsa.report.document import Page, Table
+from lsalsa.report.pages.document import Page, Table
 from lsalsa.report.style import style
 
 MARKS = {"holds": "✓", "does not hold": "✗", "inconclusive": "?"}
@@ -72,7 +72,7 @@ def _template(name: str, escape: Callable[[str], str] | None) -> Template:
         return value if escape is None or isinstance(value, Markup) else escape(str(value))
 
     environment = Environment(
-        loader=PackageLoader("lsalsa.report"),
+        loader=PackageLoader("lsalsa.report.pages"),
         autoescape=escape is None,
         finalize=finalize,
         undefined=StrictUndefined,

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
-from lsalsa.report import claims, paper, tables, targets
-from lsalsa.report.document import (
+from lsalsa.report.claims import paper, targets
+from lsalsa.report.claims import rules as claims
+from lsalsa.report.pages import tables
+from lsalsa.report.pages.document import (
     Block,
     Figure,
     Figures,
@@ -14,7 +16,7 @@ from lsalsa.report.document import (
     Point,
     Points,
 )
-from lsalsa.report.findings import findings
+from lsalsa.report.pages.findings import findings
 from lsalsa.report.results import Results
 from lsalsa.report.text import number, percent
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from lsalsa.report import text
-from lsalsa.report.document import Cell, Table
-from lsalsa.report.findings import variant_pairs
+from lsalsa.report.claims.verdicts import Claim
+from lsalsa.report.pages.document import Cell, Table
+from lsalsa.report.pages.findings import variant_pairs
 from lsalsa.report.results import Estimate, Results, index
-from lsalsa.report.verdicts import Claim
 
 Best = Callable[..., float]
 INTERVALS = "Small print: 95% bootstrap interval over test images."

@@ -40,7 +40,7 @@ STATEMENTS = {
 
 @cache
 def _rows() -> list[dict[str, str]]:
-    text = files("lsalsa.report").joinpath("published.csv").read_text("utf-8")
+    text = files("lsalsa.report.claims").joinpath("published.csv").read_text("utf-8")
     return list(csv.DictReader(text.splitlines()))
 
 

@@ -1,0 +1,1 @@
+"""What the paper states, and the verdicts on it."""

@@ -1,0 +1,1 @@
+"""Pages and tables, as Markdown, HTML and LaTeX."""
