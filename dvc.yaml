@@ -27,13 +27,13 @@ stages:
     deps:
       - artifacts/_inputs
       - stages/data.py
-      - src/lsalsa/config.py
+      - src/lsalsa/pipeline/params.py
       - src/lsalsa/data
       - src/lsalsa/datasets
       - src/lsalsa/signals
       - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/prepare.py
-      - src/lsalsa/pipeline/sources.py
+      - src/lsalsa/pipeline/steps/prepare.py
+      - src/lsalsa/pipeline/steps/sources.py
     params: [run.seed, "experiments.${item.experiment}", "budgets.${run.budget}.data"]
     outs: ["artifacts/${item.experiment}/data"]
 
@@ -45,7 +45,7 @@ stages:
       - artifacts/${item.experiment}/data
       - stages/dictionary.py
       - src/lsalsa/arrays.py
-      - src/lsalsa/config.py
+      - src/lsalsa/pipeline/params.py
       - src/lsalsa/data
       - src/lsalsa/datasets
       - src/lsalsa/signals
@@ -53,7 +53,7 @@ stages:
       - src/lsalsa/encoders
       - src/lsalsa/kernels
       - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/dictionaries.py
+      - src/lsalsa/pipeline/steps/dictionaries.py
       - src/lsalsa/solvers
       - src/lsalsa/storage.py
     params:
@@ -70,7 +70,7 @@ stages:
       - artifacts/${item.experiment}/dictionary.safetensors
       - stages/codes.py
       - src/lsalsa/arrays.py
-      - src/lsalsa/config.py
+      - src/lsalsa/pipeline/params.py
       - src/lsalsa/signals/shards.py
       - src/lsalsa/signals/rows.py
       - src/lsalsa/signals/splits.py
@@ -78,7 +78,7 @@ stages:
       - src/lsalsa/encoders
       - src/lsalsa/kernels
       - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/targets.py
+      - src/lsalsa/pipeline/steps/targets.py
       - src/lsalsa/solvers
       - src/lsalsa/storage.py
     params: ["experiments.${item.experiment}", "budgets.${run.budget}.targets"]
@@ -95,14 +95,14 @@ stages:
       - artifacts/${item.experiment}/codes
       - stages/search.py
       - src/lsalsa/arrays.py
-      - src/lsalsa/config.py
+      - src/lsalsa/pipeline/params.py
       - src/lsalsa/signals/rows.py
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/kernels
       - src/lsalsa/pipeline/artifacts.py
       - src/lsalsa/pipeline/cells.py
-      - src/lsalsa/pipeline/tuning.py
+      - src/lsalsa/pipeline/steps/tuning.py
       - src/lsalsa/storage.py
       - src/lsalsa/training
     params:
@@ -131,17 +131,17 @@ stages:
       - artifacts/${item.experiment}/encoders
       - stages/evaluate.py
       - src/lsalsa/arrays.py
-      - src/lsalsa/config.py
+      - src/lsalsa/pipeline/params.py
       - src/lsalsa/signals/rows.py
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/evaluation
       - src/lsalsa/kernels
       - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/evaluate.py
-      - src/lsalsa/pipeline/measure.py
-      - src/lsalsa/pipeline/models.py
-      - src/lsalsa/pipeline/tables.py
+      - src/lsalsa/pipeline/steps/evaluate.py
+      - src/lsalsa/pipeline/steps/measure.py
+      - src/lsalsa/pipeline/steps/models.py
+      - src/lsalsa/pipeline/steps/result_rows.py
       - src/lsalsa/storage.py
     params:
       - run.methods
@@ -161,15 +161,15 @@ stages:
       - artifacts/${item.experiment}/encoders
       - stages/timing.py
       - src/lsalsa/arrays.py
-      - src/lsalsa/config.py
+      - src/lsalsa/pipeline/params.py
       - src/lsalsa/signals/rows.py
       - src/lsalsa/dictionary.py
       - src/lsalsa/encoders
       - src/lsalsa/evaluation/timing.py
       - src/lsalsa/kernels
       - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/models.py
-      - src/lsalsa/pipeline/timing.py
+      - src/lsalsa/pipeline/steps/models.py
+      - src/lsalsa/pipeline/steps/timing.py
       - src/lsalsa/solvers
       - src/lsalsa/storage.py
     params:

@@ -60,7 +60,7 @@ def _run_stage(folder: Path, arguments: tuple[str, ...], parent: Connection) -> 
     # Imports cost the same at any size, and would flatter the ratio of times.
     import_module(f"stages.{arguments[0]}")
     if arguments[0] == "search":
-        import_module("lsalsa.pipeline.tuning")
+        import_module("lsalsa.pipeline.steps.tuning")
         import_module("lsalsa.training.fit")
     run = import_module("stages.runner").run
     cpu, wall = time.process_time(), time.perf_counter()

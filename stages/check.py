@@ -4,10 +4,10 @@ Every other stage waits for this one's output, which never changes. So no name f
 reaches a command or a path unchecked.
 """
 
-from lsalsa.config import Params
 from lsalsa.files import write_json
 from lsalsa.pipeline.artifacts import ROOT
 from lsalsa.pipeline.check import check_params
+from lsalsa.pipeline.params import Params
 
 
 def main(params: Params) -> None:

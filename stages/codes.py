@@ -1,7 +1,7 @@
 """Compute the optimal codes of every signal."""
 
-from lsalsa.config import Params
-from lsalsa.pipeline.targets import make_targets
+from lsalsa.pipeline.params import Params
+from lsalsa.pipeline.steps.targets import make_targets
 
 
 def main(params: Params, experiment: str) -> None:

@@ -1,7 +1,7 @@
 """Print an experiment's published depths, for `make paper`. DVC's matrix cannot look them up."""
 
-from lsalsa.config import Params
 from lsalsa.errors import InputError
+from lsalsa.pipeline.params import Params
 
 
 def main(params: Params, experiment: str) -> None:

@@ -1,7 +1,7 @@
 """Learn or read each source's dictionary."""
 
-from lsalsa.config import Params
-from lsalsa.pipeline.dictionaries import make_dictionary
+from lsalsa.pipeline.params import Params
+from lsalsa.pipeline.steps.dictionaries import make_dictionary
 
 
 def main(params: Params, experiment: str) -> None:

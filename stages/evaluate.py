@@ -1,7 +1,7 @@
 """Judge every encoder of an experiment on the test set."""
 
-from lsalsa.config import Params
-from lsalsa.pipeline.evaluate import evaluate
+from lsalsa.pipeline.params import Params
+from lsalsa.pipeline.steps.evaluate import evaluate
 
 
 def main(params: Params, experiment: str) -> None:

@@ -3,9 +3,9 @@
 import hashlib
 from pathlib import Path
 
-from lsalsa.config import Params
 from lsalsa.files import write_json
 from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline.params import Params
 
 
 def main(params: Params, name: str) -> None:

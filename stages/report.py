@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from lsalsa.config import Params
 from lsalsa.files import atomic_folder
 from lsalsa.pipeline.artifacts import Artifacts
+from lsalsa.pipeline.params import Params
 from lsalsa.report.experiment import write_experiment
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 # A queued experiment runs in a copy of the project, and must use that copy's code.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "src"))
 
-from lsalsa.config import read_params
 from lsalsa.errors import InputError
+from lsalsa.pipeline.params import read_params
 
 STAGES = (
     *("check", "input", "data", "dictionary", "codes", "search"),

@@ -1,8 +1,8 @@
 """Search the hyperparameters of one (experiment, method, depth), and train the winner."""
 
-from lsalsa.config import Params
 from lsalsa.files import write_json
 from lsalsa.pipeline.artifacts import Artifacts
+from lsalsa.pipeline.params import Params
 
 
 def main(params: Params, experiment: str, method: str, depth: str) -> None:
@@ -11,6 +11,6 @@ def main(params: Params, experiment: str, method: str, depth: str) -> None:
         # DVC's matrix has no exceptions, and every stage must leave its output.
         write_json(files.cell(method, int(depth)) / "skipped.json", "there is only one source")
         return
-    from lsalsa.pipeline.tuning import tune
+    from lsalsa.pipeline.steps.tuning import tune
 
     tune(params, experiment, method, int(depth))

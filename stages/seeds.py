@@ -1,6 +1,6 @@
 """Print the mean and spread across seeds of the finished DVC experiments on this commit."""
 
-from lsalsa.config import Params
+from lsalsa.pipeline.params import Params
 from lsalsa.pipeline.seeds import finished_runs, seed_table
 
 

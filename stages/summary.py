@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from lsalsa.config import Params
+from lsalsa.pipeline.params import Params
 from lsalsa.pipeline.resume import forget_finished
 from lsalsa.pipeline.tracking import write_curves, write_metrics
 from lsalsa.report.summary import write_summary

@@ -19,7 +19,7 @@ import pytest
 from PIL import Image
 from ruamel.yaml import YAML
 
-from lsalsa.project import PIPELINE_FILES
+from lsalsa.pipeline.project import PIPELINE_FILES
 
 ROOT = Path(__file__).parents[2]
 TIME = "microseconds_per_signal"
@@ -183,7 +183,7 @@ class Project:
         return output.getvalue()
 
     def stages(self, until="evaluate"):
-        from lsalsa.config import read_params
+        from lsalsa.pipeline.params import read_params
 
         params = read_params(self / "params.yaml")
         self.stage("check")

@@ -15,9 +15,9 @@ PLUMBING = {
 }
 #: What a stage imports only to find a path, or to read the params that it lists.
 BYSTANDERS = {
-    "input": {"config", "pipeline.artifacts"},
-    "report": {"config", "pipeline.artifacts"},
-    "summary": {"config", "pipeline.artifacts"},
+    "input": {"pipeline.params", "pipeline.artifacts"},
+    "report": {"pipeline.params", "pipeline.artifacts"},
+    "summary": {"pipeline.params", "pipeline.artifacts"},
 }
 
 

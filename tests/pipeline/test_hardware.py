@@ -10,7 +10,7 @@ from torch.overrides import TorchFunctionMode
 
 from lsalsa import arrays
 from lsalsa.encoders.base import Encoder
-from lsalsa.pipeline import dictionaries, evaluate, targets, timing, tuning
+from lsalsa.pipeline.steps import dictionaries, evaluate, targets, timing, tuning
 from lsalsa.training import fit
 
 META = torch.device("meta")

@@ -5,10 +5,10 @@ import sys
 
 import pandas as pd
 
-from lsalsa.project import PIPELINE_FILES
+from lsalsa.pipeline.project import PIPELINE_FILES
 
 INIT = """
-import pathlib, sys, lsalsa.project as module
+import pathlib, sys, lsalsa.pipeline.project as module
 print(module.__file__, module.init_project(pathlib.Path(sys.argv[1])))
 """
 

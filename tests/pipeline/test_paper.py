@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import lsalsa
-from lsalsa.config import read_params
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cost import describe_cost, experiment_cost
+from lsalsa.pipeline.params import read_params
 
 # One dictionary: 12 α, 4 μ, 6 rates, 3 decays, 3 batch sizes. Two: 16 α, 3 μ, 7 rates, 2 sizes.
 # Each α* that is not in its list is added. FISTA and LISTA have one α.

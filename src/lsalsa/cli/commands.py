@@ -230,7 +230,7 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="The project's fol
     Example:
       lsalsa init study && cd study && dvc repro
     """
-    from lsalsa.project import init_project
+    from lsalsa.pipeline.project import init_project
 
     show(init_project(folder))
 

@@ -1,1 +1,1 @@
-"""What the DVC stages do, as functions of ``Params`` and the files under ``artifacts/``."""
+"""What only DVC needs: params, artifacts, resuming and workers."""

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lsalsa.config import Effort, Method, Params, Search, Space
 from lsalsa.encoders.registry import METHODS, method_options
+from lsalsa.pipeline.params import Effort, Method, Params, Search, Space
 from lsalsa.training.recipe import Recipe
 from lsalsa.training.search import Point
 

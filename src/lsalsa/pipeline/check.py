@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from lsalsa.config import Experiment, Params, Source, invalid
 from lsalsa.datasets.catalog import DATASETS
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.registry import make_encoder
 from lsalsa.errors import InputError
+from lsalsa.pipeline.params import Experiment, Params, Source, invalid
 
 #: Rows of the result files that a method's name would be mistaken for.
 _RESERVED = ("zero", "optimal", "linear", "true")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from lsalsa.config import Effort, Params, read_params
 from lsalsa.pipeline.cells import Cell
+from lsalsa.pipeline.params import Effort, Params, read_params
 from lsalsa.training.recipe import Recipe
 from lsalsa.training.search import grid_size
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 from dvclive import Live
 
-from lsalsa.config import Params
 from lsalsa.files import atomic, read_json, write_json
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
+from lsalsa.pipeline.params import Params
 
 
 class _Files(Live):

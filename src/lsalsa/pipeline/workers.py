@@ -13,8 +13,8 @@ from urllib.parse import urlsplit
 import torch
 
 import lsalsa
-from lsalsa.config import Workers
 from lsalsa.errors import InputError
+from lsalsa.pipeline.params import Workers
 
 _RETRIES = 5
 

@@ -7,8 +7,8 @@ import pytest
 from ruamel.yaml import YAML
 
 from lsalsa import config
-from lsalsa.config import read_params
 from lsalsa.errors import InputError
+from lsalsa.pipeline.params import read_params
 
 ROOT = Path(__file__).parents[1]
 DIGIT = "experiments.digits.sources.digit"

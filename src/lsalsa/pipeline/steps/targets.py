@@ -12,13 +12,13 @@ import torch
 from tqdm.auto import tqdm
 
 from lsalsa import arrays, storage
-from lsalsa.config import Params, PublishedTargets
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.registry import make_encoder
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
+from lsalsa.pipeline.params import Params, PublishedTargets
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
 from lsalsa.signals.rows import Rows, Stored, detached

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsalsa.evaluation.bootstrap import Bootstrap, interval
 from lsalsa.evaluation.quality import psnr
-from lsalsa.pipeline.measure import Measurements, TestSet
+from lsalsa.pipeline.steps.measure import Measurements, TestSet
 
 Row = dict[str, Any]
 Key = tuple[str, int]

@@ -10,7 +10,6 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from lsalsa import storage
-from lsalsa.config import Params
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder, SignalFormat
@@ -21,6 +20,7 @@ from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cells import Cell
+from lsalsa.pipeline.params import Params
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
 from lsalsa.progress import Checkpoint

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from lsalsa.config import read_params
 from lsalsa.pipeline.cells import Cell
+from lsalsa.pipeline.params import read_params
 
 
 @pytest.mark.parametrize(

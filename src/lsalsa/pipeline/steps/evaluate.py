@@ -13,17 +13,17 @@ from torch import Tensor
 from tqdm.auto import tqdm
 
 from lsalsa import storage
-from lsalsa.config import Params
 from lsalsa.devices import choose_device
 from lsalsa.encoders.lsalsa import Lsalsa
 from lsalsa.encoders.ridge import fit_ridge
 from lsalsa.evaluation.curvature import spectra
 from lsalsa.files import atomic, atomic_folder, read_json, write_json
 from lsalsa.pipeline.artifacts import Artifacts
-from lsalsa.pipeline.measure import Measurements, TestSet
-from lsalsa.pipeline.models import load_cell
+from lsalsa.pipeline.params import Params
 from lsalsa.pipeline.resume import saved_progress
-from lsalsa.pipeline.tables import Key, Row, Tables
+from lsalsa.pipeline.steps.measure import Measurements, TestSet
+from lsalsa.pipeline.steps.models import load_cell
+from lsalsa.pipeline.steps.result_rows import Key, Row, Tables
 
 _SETTINGS = ("alpha", "mu", "learning_rate", "decay", "batch_size")
 

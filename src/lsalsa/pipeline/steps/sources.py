@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lsalsa.config import Params, Source
 from lsalsa.data.images import read_image_folder
 from lsalsa.data.tables import read_labels, read_table
 from lsalsa.datasets.catalog import DATASETS, load_dataset
 from lsalsa.errors import InputError
+from lsalsa.pipeline.params import Params, Source
 from lsalsa.signals.splits import split_images
 
 

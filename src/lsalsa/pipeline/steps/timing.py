@@ -8,13 +8,13 @@ import numpy as np
 import torch
 
 from lsalsa import arrays, storage
-from lsalsa.config import Params
 from lsalsa.devices import choose_device
 from lsalsa.encoders.ridge import Ridge
 from lsalsa.evaluation.timing import describe_hardware, time_interleaved
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
-from lsalsa.pipeline.models import load_cell
+from lsalsa.pipeline.params import Params
+from lsalsa.pipeline.steps.models import load_cell
 from lsalsa.solvers.exact import solve
 
 

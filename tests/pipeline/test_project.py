@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from lsalsa.errors import InputError
-from lsalsa.project import PIPELINE_FILES, init_project
+from lsalsa.pipeline.project import PIPELINE_FILES, init_project
 
 ROOT = Path(__file__).parents[1]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lsalsa.errors import InputError
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 #: The pipeline's files. They stand at the root of the repository, and a wheel takes them along.
 PIPELINE_FILES = (
     "dvc.yaml",

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from lsalsa.config import Params, Source
 from lsalsa.datasets.catalog import DATASETS
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
-from lsalsa.pipeline.sources import Split, read_source
+from lsalsa.pipeline.params import Params, Source
+from lsalsa.pipeline.steps.sources import Split, read_source
 from lsalsa.signals import patches
 from lsalsa.signals.rows import Stored
 from lsalsa.signals.shards import ShardedArray, save_array

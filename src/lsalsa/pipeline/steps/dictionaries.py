@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from lsalsa import storage
-from lsalsa.config import Params, Source
 from lsalsa.data.tables import read_table
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.errors import InputError
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
+from lsalsa.pipeline.params import Params, Source
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha

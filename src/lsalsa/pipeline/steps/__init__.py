@@ -1,0 +1,1 @@
+"""What each DVC stage does, as a function of ``Params`` and the files under ``artifacts/``."""
