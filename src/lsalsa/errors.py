@@ -1,5 +1,8 @@
 """The error and the warning that callers may want to catch."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 
 class InputError(ValueError):
     """Something that the user gave is wrong; the message names the cause and the remedy."""
@@ -7,3 +10,11 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """Some codes fell short of the tolerance that was asked for."""
+
+
+class InputWarning(UserWarning):
+    """The input can be used, but part of it is set aside, or it is likely not what was meant."""
+
+
+#: Shows the user one sentence on what was assumed or set aside.
+Say: TypeAlias = Callable[[str], None]

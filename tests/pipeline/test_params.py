@@ -10,7 +10,7 @@ from lsalsa import config
 from lsalsa.errors import InputError
 from lsalsa.pipeline.params import read_params
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 DIGIT = "experiments.digits.sources.digit"
 
 

@@ -10,7 +10,7 @@ import pytest
 from lsalsa.errors import InputError
 from lsalsa.pipeline.project import PIPELINE_FILES, init_project
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("named", [True, False])

@@ -9,8 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lsalsa.errors import InputError
-from lsalsa.workflows.inputs import Say
+from lsalsa.errors import InputError, Say
 
 Background: TypeAlias = Literal["auto", "black", "white"]
 

@@ -1,20 +1,15 @@
 """Reading what a user names: a model, and a table or images to go with it."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TypeAlias
 
 from lsalsa.data.images import ImageFolder, is_image, read_image_folder
 from lsalsa.data.tables import Table, read_table
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.registry import make_encoder
-from lsalsa.errors import InputError
+from lsalsa.errors import InputError, Say
 from lsalsa.storage import load
-
-#: Shows the user one sentence on what was assumed or set aside.
-Say: TypeAlias = Callable[[str], None]
 
 _IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".heic")
 _SOLVER_DEPTH = 50
