@@ -1,4 +1,4 @@
-"""The error and the warning that callers may want to catch."""
+"""What callers are told: an error, two warnings, and notes."""
 
 from collections.abc import Callable
 from typing import TypeAlias
