@@ -21,7 +21,7 @@ from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
 from lsalsa.signals.grid import Grid, to_signals
 from lsalsa.solvers.exact import solve
-from lsalsa.workflows.columns import table_blocks
+from lsalsa.signals.columns import table_blocks
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
 
 

@@ -11,7 +11,7 @@ from lsalsa.encoders.base import SignalFormat
 from lsalsa.errors import InputError
 from lsalsa.signals.background import settle_background
 from lsalsa.signals.grid import random_patches, to_signals
-from lsalsa.workflows.columns import match_columns
+from lsalsa.signals.columns import match_columns
 from lsalsa.workflows.inputs import Input, Say
 from lsalsa.workflows.settings import Settings
 

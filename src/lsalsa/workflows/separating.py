@@ -16,7 +16,7 @@ from lsalsa.errors import InputError
 from lsalsa.signals.blending import default_stride, separate_image
 from lsalsa.signals.grid import Grid, to_signals
 from lsalsa.signals.shards import start_npy
-from lsalsa.workflows.columns import table_blocks
+from lsalsa.signals.columns import table_blocks
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from lsalsa import InputError
 from lsalsa.data.tables import Table
-from lsalsa.workflows.columns import match_columns
+from lsalsa.signals.columns import match_columns
 
 
 def match(found, names):
