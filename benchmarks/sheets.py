@@ -21,7 +21,7 @@ from lsalsa.data.images import write_image
 from lsalsa.datasets.bundled import PHOTOS
 from lsalsa.datasets.catalog import load_dataset
 from lsalsa.signals.blending import Split, default_stride, separate_image
-from lsalsa.signals.grid import Grid
+from lsalsa.signals.patches import Grid
 from lsalsa.workflows.fitting import Fitted, fit_files
 from lsalsa.workflows.inputs import Reader
 from lsalsa.workflows.settings import Settings

@@ -3,9 +3,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from lsalsa.signals import grid as patches
+from lsalsa.signals import patches
 from lsalsa.signals.blending import separate_image
-from lsalsa.signals.grid import Grid
+from lsalsa.signals.patches import Grid
 
 
 def shares(rows):

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch.nn.functional import fold
 
-from lsalsa.signals.grid import Grid, to_pixels, to_signals
+from lsalsa.signals.levels import to_pixels, to_signals
+from lsalsa.signals.patches import Grid
 
 #: From mixed patches, one a row, to each source's part of them.
 Split = Callable[[np.ndarray], Iterable[np.ndarray]]

@@ -19,9 +19,10 @@ from lsalsa.data.tables.writers import WRITERS
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
-from lsalsa.signals.grid import Grid, to_signals
-from lsalsa.solvers.exact import solve
 from lsalsa.signals.columns import table_blocks
+from lsalsa.signals.levels import to_signals
+from lsalsa.signals.patches import Grid
+from lsalsa.solvers.exact import solve
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
 
 

@@ -10,8 +10,9 @@ from lsalsa.data.tables import Table
 from lsalsa.encoders.base import SignalFormat
 from lsalsa.errors import InputError
 from lsalsa.signals.background import settle_background
-from lsalsa.signals.grid import random_patches, to_signals
 from lsalsa.signals.columns import match_columns
+from lsalsa.signals.levels import to_signals
+from lsalsa.signals.patches import random_patches
 from lsalsa.workflows.inputs import Input, Say
 from lsalsa.workflows.settings import Settings
 
@@ -129,10 +130,21 @@ def _from_images(
         parts = []
         for group, most in zip(groups, (_MOST_SIGNALS, *[_MOST_HELD_OUT] * 2), strict=True):
             count = min(most, _training_size(patch**2), sum(picture.size for picture in group))
-            patches = random_patches(group, patch, count, rng, patch // 2 if mixed else 0)
+            patches = _spread(group, patch, count, rng, patch // 2 if mixed else 0)
             parts.append(to_signals(patches, pixel_range))
         sources[name] = Sample(*parts)
     return Samples(sources, SignalFormat(patch, pixel_range))
+
+
+def _spread(
+    images: list[np.ndarray], patch: int, count: int, rng: np.random.Generator, margin: int
+) -> np.ndarray:
+    """``count`` patches in random order, about as many from each image, whatever its size."""
+    patches = np.empty((count, patch * patch), np.float32)
+    shares = np.array_split(rng.permutation(count), min(count, len(images)))
+    for share, number in zip(shares, rng.permutation(len(images)), strict=False):
+        patches[share] = random_patches(images[number], patch, len(share), rng, margin)
+    return patches
 
 
 def _bands(images: list[np.ndarray]) -> list[list[np.ndarray]]:

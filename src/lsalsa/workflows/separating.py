@@ -14,9 +14,10 @@ from lsalsa.data.tables import Table
 from lsalsa.encoders.base import Encoder
 from lsalsa.errors import InputError
 from lsalsa.signals.blending import default_stride, separate_image
-from lsalsa.signals.grid import Grid, to_signals
-from lsalsa.signals.shards import start_npy
 from lsalsa.signals.columns import table_blocks
+from lsalsa.signals.levels import to_signals
+from lsalsa.signals.patches import Grid
+from lsalsa.signals.shards import start_npy
 from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
 
 
