@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lsalsa.errors import InputError
+from lsalsa.errors import InputError, warn
 
 #: A NumPy array, a tensor, or anything that ``numpy.asarray`` takes.
 Array: TypeAlias = Any
@@ -21,9 +21,17 @@ BLOCK_ENTRIES = 1 << 22
 
 def as_rows(values: Array, what: str, width: int | None = None, unit: str = "features") -> Array:
     """Return ``values`` as a real 2-D array or tensor, without copying one that is already so."""
+    refuse_masks(values, what)
     if isinstance(values, Tensor):
+        if values.layout != torch.strided:
+            raise InputError(f"{what} must be a dense tensor; use to_dense()")
         real = not values.is_complex()
     else:
+        if labels_of(values) is not None:
+            warn(
+                f"the column labels of the {what} are not used here, and columns are taken in "
+                "their order; pass .to_numpy(), or use lsalsa.fit and lsalsa.encode to match them"
+            )
         try:
             values = np.asarray(values)
             if values.dtype == object:
@@ -50,6 +58,26 @@ def as_rows(values: Array, what: str, width: int | None = None, unit: str = "fea
             f"{what} have {values.shape[1]} {unit} but the dictionary has {width}; {remedy}"
         )
     return values
+
+
+def refuse_masks(values: Array, what: str) -> None:
+    """Converting a masked array drops its mask, and uncovers values that were not to be used."""
+    if isinstance(values, torch.masked.MaskedTensor):
+        raise InputError(f"{what} are a MaskedTensor; give a plain tensor, and solve its mask=")
+    parts = values if isinstance(values, list | tuple) else [values]
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise InputError(
+            f"{what} have masked values, which cannot be left out here; fill them or drop their "
+            "rows, or use solve, unmix or LibraryCoder, which honour the mask of signals"
+        )
+
+
+def labels_of(table: Array) -> tuple[str, ...] | None:
+    """The column labels of a DataFrame or a ``Table``. Labels that count from 0 say nothing."""
+    labels = getattr(table, "columns", None)
+    if labels is None or list(labels) == list(range(len(labels))):
+        return None
+    return tuple(map(str, labels))
 
 
 def check_finite(rows: Array, what: str) -> None:
