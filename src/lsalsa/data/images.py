@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from PIL import Image
 
+from lsalsa.data.depths import Depth as Depth
+from lsalsa.data.depths import save_image as save_image
 from lsalsa.data.pixels import FORMATS, count_pixels, decode_pixels, image_format
 from lsalsa.errors import InputError
 from lsalsa.files import atomic
+from lsalsa.signals.levels import to_unit
 
 MAX_FOLDER_VALUES = 1_000_000_000
 
 # A file with such a name is meant as an image, so failing to read it is worth reporting.
-_IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif"}
-_IMAGE_SUFFIXES |= {".heic", ".heif", ".avif", ".jp2", ".jxl", ".pgm", ".ppm", ".cr2", ".nef"}
+IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif"}
+IMAGE_SUFFIXES |= {".heic", ".heif", ".avif", ".jp2", ".jxl", ".pgm", ".ppm", ".cr2", ".nef"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class ImageFolder:
     images: list[np.ndarray]
     paths: tuple[Path, ...]
     skipped: tuple[Skipped, ...]
+    depths: tuple[Depth, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def is_image(path: str | os.PathLike[str]) -> bool:
@@ -69,7 +73,7 @@ def read_image_folder(path: str | os.PathLike[str], *, grey: bool = True) -> Ima
     if not folder.exists():
         raise InputError(f"{folder} does not exist; name a folder of images")
     if not folder.is_dir():
-        return ImageFolder([read_image(folder, grey=grey)], (Path(folder.name),), ())
+        return ImageFolder([read_image(folder, grey=grey)], (Path(folder.name),), (), (Depth(),))
     skipped: list[Skipped] = []
     candidates = sorted(_candidates(folder, skipped), key=lambda file: file.parts)
     _check_total_size(folder, candidates, channels=1 if grey else 3)
@@ -84,7 +88,7 @@ def read_image_folder(path: str | os.PathLike[str], *, grey: bool = True) -> Ima
     if not images:
         example = f" ({skipped[0]})" if skipped else ""
         raise InputError(f"{folder} holds no readable {FORMATS} image{example}")
-    return ImageFolder(images, tuple(paths), tuple(skipped))
+    return ImageFolder(images, tuple(paths), tuple(skipped), (Depth(),) * len(images))
 
 
 def write_image(path: str | os.PathLike[str], pixels: np.ndarray) -> None:
@@ -93,15 +97,11 @@ def write_image(path: str | os.PathLike[str], pixels: np.ndarray) -> None:
     Floats are clipped to [0, 1]; ``uint8`` pixels are written as they are.
     """
     pixels = np.asarray(pixels)
-    if pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)) or pixels.size == 0:
-        raise InputError(f"pixels have shape {pixels.shape}; expected (H, W) or (H, W, 3)")
     if np.isnan(pixels).any():
         raise InputError(f"cannot write {path}: some pixels are NaN")
-    if pixels.dtype != np.uint8:
-        pixels = np.rint(np.clip(pixels, 0, 1) * 255.0).astype(np.uint8)
     try:
-        with atomic(path) as scratch:
-            Image.fromarray(pixels).save(scratch, format="PNG")
+        with atomic(path) as scratch, scratch.open("wb") as file:
+            save_image(file, to_unit(pixels) if pixels.dtype == np.uint8 else pixels, Depth())
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
@@ -130,7 +130,7 @@ def _candidates(folder: Path, skipped: list[Skipped]) -> Iterator[Path]:
         visited.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         for file in (Path(parent, name) for name in names if not name.startswith(".")):
-            if file.suffix.lower() in _IMAGE_SUFFIXES or is_image(file):
+            if file.suffix.lower() in IMAGE_SUFFIXES or is_image(file):
                 yield file
 
 

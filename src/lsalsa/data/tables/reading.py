@@ -25,6 +25,8 @@ def read_table(
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
+    transpose: bool | None = None,
+    gaps: bool = False,
 ) -> Table:
     """Read signals, one a row. The format is told from the content.
 
