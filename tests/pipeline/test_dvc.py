@@ -34,7 +34,7 @@ def test_nothing_runs_again_unless_it_must(project):
     assert project.ran(project.run("dvc", "repro")) == set()
     project.set({"workers": {"address": "127.0.0.1:1", "cpus": 4, "gpus": 1}, "trainer.devices": 2})
     assert project.ran(project.run("dvc", "repro", **COLD)) == {"check"}
-    project.append("src/lsalsa/report/pages/page.py", "# An edit.")
+    project.append("src/lsalsa/report/pages/experiment_page.py", "# An edit.")
     assert set(json.loads(project.run("dvc", "status", "--json"))) == {"report@tiny", "summary"}
 
 

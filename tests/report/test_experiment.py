@@ -14,8 +14,8 @@ from PIL import Image
 from lsalsa.errors import InputError
 from lsalsa.report.collect import best_trials, collect, curvature
 from lsalsa.report.figures import canvas, curves, pictures
+from lsalsa.report.pages.experiment_page import experiment_page
 from lsalsa.report.pages.findings import findings
-from lsalsa.report.pages.page import experiment_page
 from lsalsa.report.style import STYLES
 from lsalsa.report.summary import write_summary
 

@@ -12,7 +12,7 @@ from lsalsa.report.collect import collect
 from lsalsa.report.figures import canvas, curves, distributions, pictures
 from lsalsa.report.pages import render
 from lsalsa.report.pages.document import Table
-from lsalsa.report.pages.page import experiment_page
+from lsalsa.report.pages.experiment_page import experiment_page
 from lsalsa.report.results import Results, read_optional, write_text
 
 

@@ -7,10 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from lsalsa.errors import InputError
-from lsalsa.report.claims import paper, targets
-from lsalsa.report.claims import rules as claims
+from lsalsa.report.claims import aims, paper, rules
 from lsalsa.report.claims.verdicts import Claim, Verdict, every, tally
-from lsalsa.report.pages import render, tables
+from lsalsa.report.pages import render, result_tables
 from lsalsa.report.pages.document import (
     Block,
     Cell,
@@ -24,9 +23,9 @@ from lsalsa.report.pages.document import (
     Points,
     Table,
 )
+from lsalsa.report.pages.experiment_page import ERROR_CAPTION, TARGETS_CAPTION, experiment_page
 from lsalsa.report.pages.findings import findings, ranking
 from lsalsa.report.pages.headline import headline
-from lsalsa.report.pages.page import ERROR_CAPTION, TARGETS_CAPTION, experiment_page
 from lsalsa.report.results import Results, write_table, write_text
 from lsalsa.report.text import MISSING, number
 
@@ -52,11 +51,11 @@ def write_summary(reports: Path, experiments: list[str]) -> str:
             "run `dvc repro` to make it"
         )
     everything = list(found.values())
-    checked = claims.check_all(everything)
-    aims = [target for each in everything for target in targets.check(each)]
-    summary = Page("LSALSA: results", "", list(_blocks(everything, checked, aims)))
+    checked = rules.check_all(everything)
+    own = [target for each in everything for target in aims.check(each)]
+    summary = Page("LSALSA: results", "", list(_blocks(everything, checked, own)))
     write_table(reports / "claims.csv", _frame(checked, "claim", "published"))
-    write_table(reports / "targets.csv", _frame(aims, "target", "goal"))
+    write_table(reports / "targets.csv", _frame(own, "target", "goal"))
     write_text(reports / "README.md", render.markdown(summary))
     write_text(reports / "index.html", render.html(summary, list(map(experiment_page, everything))))
     return "\n\n".join(headline(found[name]) for name in experiments)
@@ -70,7 +69,7 @@ def _read(folder: Path) -> Results:
 
 def _frame(checked: Sequence[Claim], subject: str, expected: str) -> pd.DataFrame:
     rows = [
-        (c.claim, c.experiment, c.expected or claims.NOT_STATED, c.measured, c.verdict, c.rule.text)
+        (c.claim, c.experiment, c.expected or rules.NOT_STATED, c.measured, c.verdict, c.rule.text)
         for c in checked
     ]
     columns = [subject, "experiment", expected, "measured", "verdict", "rule"]
@@ -95,7 +94,7 @@ def _blocks(
     yield from _claims(checked)
     if aims:
         yield Heading("Our targets")
-        table = tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", aims)
+        table = result_tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", aims)
         rows = [[_link(aim.experiment), *row] for aim, row in zip(aims, table.rows, strict=True)]
         yield replace(table, header=["experiment", *table.header], rows=rows, labels=5)
     yield Heading("Files")
@@ -140,12 +139,12 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
     *each, overall = checked
     yield _scoreboard(each)
     caption = "The paper states this once, for no experiment in particular."
-    yield tables.verdicts("overall", "Over all experiments", caption, "published", [overall])
+    yield result_tables.verdicts("overall", "Over all experiments", caption, "published", [overall])
     for name in dict.fromkeys(claim.experiment for claim in each):
         own = [claim for claim in each if claim.experiment == name]
         title = f"{name}: {tally(claim.verdict for claim in own if claim.expected)}"
         caption = "In brackets: 95% bootstrap intervals over test images."
-        table = tables.verdicts("claims", title, caption, "published", own)
+        table = result_tables.verdicts("claims", title, caption, "published", own)
         yield replace(table, folded=True)
     yield Heading("How verdicts are reached")
     yield Paragraph(
@@ -153,7 +152,7 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
         "condition of its rule is inconclusive: the intervals overlap, or a depth or a method did "
         "not run. Where the paper states no figure, the measurement is given and not counted."
     )
-    yield Points([Point(f"{rule.topic}.", rule.text) for rule in claims.RULES])
+    yield Points([Point(f"{rule.topic}.", rule.text) for rule in rules.RULES])
 
 
 def _scoreboard(checked: Sequence[Claim]) -> Table:
@@ -169,7 +168,7 @@ def _scoreboard(checked: Sequence[Claim]) -> Table:
 
     rows = [
         [Cell(rule.topic), *(cell([c for c in own if c.experiment == name]) for name in names)]
-        for rule in claims.RULES
+        for rule in rules.RULES
         if (own := [claim for claim in stated if claim.rule is rule])
     ]
     caption = (

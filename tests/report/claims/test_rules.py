@@ -7,8 +7,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from lsalsa.report.claims import paper, targets
-from lsalsa.report.claims import rules as claims
+from lsalsa.report.claims import aims, paper, rules
 from lsalsa.report.pages.findings import findings
 from lsalsa.report.results import Estimate
 
@@ -34,7 +33,7 @@ def find(checked, words):
 def check(synthetic):
     def run(words, published="fashion_mnist", depths=DEPTHS, **curves):
         made = synthetic(published=published, depths=depths, curves={"lsalsa": flat(0.1)} | curves)
-        return find(claims.check(made.results()), words)
+        return find(rules.check(made.results()), words)
 
     return run
 
@@ -68,7 +67,7 @@ def test_a_figure_that_the_paper_does_not_state_is_measured_but_not_judged(check
 
 
 def test_an_experiment_that_is_not_the_papers_has_no_claims(synthetic):
-    assert claims.check_all([synthetic().results()]) == []
+    assert rules.check_all([synthetic().results()]) == []
 
 
 @pytest.mark.parametrize(
@@ -92,7 +91,7 @@ def test_a_paired_interval_decides_where_separate_ones_overlap(synthetic):
     cell = {"method": "lsalsa", "depth": 1, "baseline": "lista", "baseline_depth": 1}
     paired = pd.DataFrame([cell | {"ratio": 0.99, "ratio_low": 0.985, "ratio_high": 0.995}])
     results = synthetic(published="mnist", curves=curves).results()
-    checked = claims.check(replace(results, comparisons=paired))
+    checked = rules.check(replace(results, comparisons=paired))
     assert [find(checked, f"LISTA at T = {t}$").verdict for t in (1, 5)] == [HOLDS, UNSURE]
 
 
@@ -113,7 +112,7 @@ def test_salsa_must_catch_up_at_fifty_and_no_sooner(check, salsa, depths, measur
 
 def test_speed_up_is_bracketed_by_the_depths_on_either_side(synthetic):
     curves = {"lsalsa": flat(0.1), "salsa": steps_at(50)}
-    first, *_ = claims.speed_ups(synthetic(depths=DEPTHS, curves=curves).results())
+    first, *_ = rules.speed_ups(synthetic(depths=DEPTHS, curves=curves).results())
     assert first == claims.SpeedUp(depth=1, low=21 / 2, high=51 / 2)
 
 
@@ -127,7 +126,7 @@ def test_one_experiment_can_show_the_hundredfold_but_only_all_refute_it(
     curves = {"lsalsa": flat(0.1), "salsa": steps_at(50)}
     results = synthetic(depths=DEPTHS, curves=curves, slow=slow).results()
     runs = [replace(results, run=results.run | {"published": name}) for name in names]
-    overall = claims.check_all(runs)[-1]
+    overall = rules.check_all(runs)[-1]
     assert (overall.experiment, overall.verdict) == ("all", verdict)
 
 
@@ -136,7 +135,7 @@ def test_one_experiment_can_show_the_hundredfold_but_only_all_refute_it(
     [(0.89, [HOLDS, FAILS]), (0.889, [FAILS] * 2), (0.96, [HOLDS] * 2), (math.nan, [UNSURE] * 2)],
 )
 def test_sparsity_is_held_to_89_and_on_mnist_to_about_95(synthetic, share, verdicts):
-    checked = claims.check(synthetic(published="mnist", sparsity=share).results())
+    checked = rules.check(synthetic(published="mnist", sparsity=share).results())
     assert [claim.verdict for claim in checked if claim.rule is claims.SPARSITY] == verdicts
 
 
@@ -147,7 +146,7 @@ def test_sparsity_is_held_to_89_and_on_mnist_to_about_95(synthetic, share, verdi
 def test_best_error_is_set_against_the_best_published(synthetic, error, depths, verdict):
     options = {"published": "asirra", "sources": ["asirra"], "depths": depths}
     results = synthetic(curves={"lsalsa": flat(error / 200)}, **options).results()
-    claim = find(claims.check(results), "Best classification")
+    claim = find(rules.check(results), "Best classification")
     assert (claim.expected, claim.verdict) == ("30.80% at T = 100", verdict)
 
 
@@ -167,11 +166,11 @@ def test_ranking_counts_only_depths_that_lsalsa_wins_in_the_paper(check, salsa, 
 def test_lsalsa_plus_must_be_lowest_only_up_to_depth_ten(synthetic, rival, verdict):
     curves = {"lsalsa_plus": flat(0.1), "salsa_plus": rival, "diverged": flat(math.nan)}
     results = synthetic(depths=DEPTHS, curves=curves).results()
-    assert find(targets.check(results), "lowest RMSE").verdict == verdict
+    assert find(aims.check(results), "lowest RMSE").verdict == verdict
 
 
 def test_lsalsa_plus_is_set_against_the_published_probe_and_half_the_error(synthetic):
-    checked = targets.check(synthetic(published="fashion_mnist").results())
+    checked = aims.check(synthetic(published="fashion_mnist").results())
     probe, half = find(checked, "classifies"), find(checked, "halves")
     assert (probe.expected, probe.measured) == ("under 11.23%", "8.00% (7.60–8.40)")
     assert (probe.verdict, half.verdict) == (HOLDS, HOLDS)
@@ -180,7 +179,7 @@ def test_lsalsa_plus_is_set_against_the_published_probe_and_half_the_error(synth
 @pytest.mark.parametrize(("psnr", "verdict"), [(30, HOLDS), (29.6, UNSURE), (29.2, FAILS)])
 def test_the_separator_needs_its_margin_over_linear(synthetic, psnr, verdict):
     results = synthetic(published="mnist_asirra", sources=["a", "b"], separator=psnr).results()
-    target = find(targets.check(results), "above linear")
+    target = find(aims.check(results), "above linear")
     assert (target.expected, target.verdict) == ("at least 2.5 dB", verdict)
     assert target.measured.startswith(f"{psnr - 27:.2f} dB")
 
@@ -196,7 +195,7 @@ def test_the_separators_depth_is_chosen_on_validation_data(synthetic, errors, de
             {"method": "separator", "depth": [1, 3], "validation_rmse": errors}
         ),
     )
-    measured = find(targets.check(results), "above linear").measured
+    measured = find(aims.check(results), "above linear").measured
     assert re.fullmatch(rf"{gain}\.00 dB .* at T = {depth}", measured)
     (point,) = (point for point in findings([results], []) if "recovers" in point.lead)
     assert f"at T = {depth}, " in point.text
@@ -206,7 +205,7 @@ def test_the_separators_depth_is_chosen_on_validation_data(synthetic, errors, de
 def test_a_paired_interval_settles_what_overlapping_ones_leave_open(synthetic):
     results = synthetic(published="mnist_asirra", sources=["a", "b"], separator=29.6).results()
     paired = results.separation.assign(over_linear_low=2.55, over_linear_high=2.65)
-    target = find(targets.check(replace(results, separation=paired)), "above linear")
+    target = find(aims.check(replace(results, separation=paired)), "above linear")
     assert target.verdict == HOLDS
     assert target.measured.startswith("2.60 dB (2.55–2.65)")
 

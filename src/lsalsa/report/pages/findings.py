@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from lsalsa.report.claims import rules as claims
-from lsalsa.report.claims import targets
+from lsalsa.report.claims import aims, rules
 from lsalsa.report.claims.verdicts import Claim, Verdict, below, tally
 from lsalsa.report.pages.document import Point
 from lsalsa.report.results import Results
@@ -86,7 +85,7 @@ def _lsalsa(experiments: Sequence[Results]) -> Iterator[Point]:
 
 def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
     for each in experiments:
-        chosen = targets.best_separator(each)
+        chosen = aims.best_separator(each)
         cells = [(m, t) for m, t in each.separations if m != "separator" or t == chosen]
         scores = [(each.psnr(*cell), *cell) for cell in cells]
         known = [(psnr.value, method, depth) for psnr, method, depth in scores if psnr.known]
@@ -108,7 +107,7 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Point]:
     if stated := [claim for claim in checked if claim.expected]:
         totals = Counter(claim.rule for claim in stated)
         failed = Counter(claim.rule for claim in stated if claim.verdict is Verdict.FAILS)
-        topics = [f"“{r.topic}” ({failed[r]} of {totals[r]})" for r in claims.RULES if failed[r]]
+        topics = [f"“{r.topic}” ({failed[r]} of {totals[r]})" for r in rules.RULES if failed[r]]
         yield Point(
             f"Of {len(stated)} checks of the paper's claims, {tally(c.verdict for c in stated)}.",
             f"Those that do not hold are under {listing(topics)}." if topics else "",
@@ -154,11 +153,11 @@ def _curvature(experiments: Sequence[Results]) -> Iterator[Point]:
 
 
 def _targets(experiments: Sequence[Results]) -> Iterator[Point]:
-    if aims := [target for each in experiments for target in targets.check(each)]:
-        met = sum(aim.verdict is Verdict.HOLDS for aim in aims)
-        missed = dict.fromkeys(aim.experiment for aim in aims if aim.verdict is Verdict.FAILS)
-        unsure = sum(aim.verdict is Verdict.INCONCLUSIVE for aim in aims)
+    if own := [target for each in experiments for target in aims.check(each)]:
+        met = sum(aim.verdict is Verdict.HOLDS for aim in own)
+        missed = dict.fromkeys(aim.experiment for aim in own if aim.verdict is Verdict.FAILS)
+        unsure = sum(aim.verdict is Verdict.INCONCLUSIVE for aim in own)
         text = "They concern lsalsa_plus and separator, and are no claims of the paper."
         text += f" Missed on {listing(missed)}." if missed else ""
         text += f" Inconclusive: {unsure}." if unsure else ""
-        yield Point(f"This project meets {met} of its own {len(aims)} targets.", text)
+        yield Point(f"This project meets {met} of its own {len(own)} targets.", text)

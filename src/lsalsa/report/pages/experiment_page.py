@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from lsalsa.report.claims import paper, targets
-from lsalsa.report.claims import rules as claims
-from lsalsa.report.pages import tables
+from lsalsa.report.claims import aims, paper, rules
+from lsalsa.report.pages import result_tables
 from lsalsa.report.pages.document import (
     Block,
     Figure,
@@ -24,11 +23,11 @@ ERROR_CAPTION = (
     "RMSE from the optimal codes on the test set, with 95% bands. Lower is better; “zero” is the "
     "all-zero code. A curve that falls below a thousandth of the highest error leaves the plot."
 )
-TARGETS_CAPTION = "What this project aims for with the methods that it adds. " + targets.RULE.text
+TARGETS_CAPTION = "What this project aims for with the methods that it adds. " + aims.RULE.text
 
 
 def experiment_page(results: Results) -> Page:
-    checked = claims.check(results)
+    checked = rules.check(results)
     blocks: list[Block] = []
     if description := results.run["description"]:
         blocks.append(Paragraph(description))
@@ -40,10 +39,10 @@ def experiment_page(results: Results) -> Page:
     if checked:
         caption = "The summary states the rule behind each verdict."
         blocks.append(Heading("The paper's claims"))
-        blocks.append(tables.verdicts("claims", "Claims", caption, "published", checked))
-    if aims := targets.check(results):
+        blocks.append(result_tables.verdicts("claims", "Claims", caption, "published", checked))
+    if own := aims.check(results):
         blocks.append(Heading("Our targets"))
-        blocks.append(tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", aims))
+        blocks.append(result_tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", own))
     blocks += [*_atoms(results), *_files(results)]
     return Page(results.name, f"experiments/{results.folder.name}/", blocks)
 
@@ -100,8 +99,8 @@ def _codes(results: Results) -> Iterator[Block]:
     yield Heading("Code error")
     names = {f"error-{axis}.svg": f"RMSE against {axis}" for axis in ("depth", "time")}
     yield from _figures(results, names, ERROR_CAPTION)
-    yield from tables.variants(results)
-    yield from tables.codes(results)
+    yield from result_tables.variants(results)
+    yield from result_tables.codes(results)
 
 
 def _separation(results: Results) -> Iterator[Block]:
@@ -121,7 +120,7 @@ def _separation(results: Results) -> Iterator[Block]:
         "are drawn on the scale of the true source.",
         wide=True,
     )
-    yield from tables.separation(results)
+    yield from result_tables.separation(results)
 
 
 def _classification(results: Results) -> Iterator[Block]:
@@ -142,7 +141,9 @@ def _classification(results: Results) -> Iterator[Block]:
             for axis in ("depth", "time")
         }
         yield from _figures(results, names, f"Classification error of {source}, with 95% bands.")
-        yield from (tables.classification(str(source), str(probe), part) for probe, part in probes)
+        yield from (
+            result_tables.classification(str(source), str(probe), part) for probe, part in probes
+        )
 
 
 def _probe_size(results: Results, source: str) -> Iterator[Block]:
@@ -169,7 +170,7 @@ def _sparsity(results: Results) -> Iterator[Block]:
         "on it.",
         wide=True,
     )
-    yield tables.sparsity(results)
+    yield result_tables.sparsity(results)
 
 
 def _curvature(results: Results) -> Iterator[Block]:
@@ -183,7 +184,7 @@ def _curvature(results: Results) -> Iterator[Block]:
         "the learned S⁻¹ exceeds that of μI + AᵀA. Each panel says whether this premise holds.",
         wide=True,
     )
-    yield tables.curvature(results)
+    yield result_tables.curvature(results)
 
 
 def _atoms(results: Results) -> Iterator[Block]:
@@ -191,7 +192,7 @@ def _atoms(results: Results) -> Iterator[Block]:
     names = _per_source(results, "atoms-{}.png", "Atoms of {}")
     yield from _figures(results, names, "Atoms, each scaled to its own range.")
     if not results.hyperparameters.empty:
-        yield tables.hyperparameters(results)
+        yield result_tables.hyperparameters(results)
     total, kept = results.run["trials"]["total"], results.run["trials"]["kept"]
     if total:
         which = "them all" if kept == total else f"the best {kept:,}, shared among the searches"
