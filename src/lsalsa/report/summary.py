@@ -23,7 +23,7 @@ from lsalsa.report.pages.document import (
     Points,
     Table,
 )
-from lsalsa.report.pages.experiment_page import ERROR_CAPTION, TARGETS_CAPTION, experiment_page
+from lsalsa.report.pages.experiment_page import ERROR_CAPTION, experiment_page
 from lsalsa.report.pages.findings import findings, ranking
 from lsalsa.report.pages.headline import headline
 from lsalsa.report.results import Results, write_table, write_text
@@ -53,7 +53,7 @@ def write_summary(reports: Path, experiments: list[str]) -> str:
     everything = list(found.values())
     checked = rules.check_all(everything)
     own = [target for each in everything for target in aims.check(each)]
-    summary = Page("LSALSA: results", "", list(_blocks(everything, checked, own)))
+    summary = Page("LSALSA: results", "", list(_blocks(everything, checked)))
     write_table(reports / "claims.csv", _frame(checked, "claim", "published"))
     write_table(reports / "targets.csv", _frame(own, "target", "goal"))
     write_text(reports / "README.md", render.markdown(summary))
@@ -76,9 +76,7 @@ def _frame(checked: Sequence[Claim], subject: str, expected: str) -> pd.DataFram
     return pd.DataFrame(rows, columns=columns)
 
 
-def _blocks(
-    experiments: Sequence[Results], checked: Sequence[Claim], aims: Sequence[Claim]
-) -> Iterator[Block]:
+def _blocks(experiments: Sequence[Results], checked: Sequence[Claim]) -> Iterator[Block]:
     yield Paragraph(INTRODUCTION)
     if points := findings(experiments, checked):
         yield Heading("Findings")
@@ -92,11 +90,6 @@ def _blocks(
     yield Figures(figures, ERROR_CAPTION)
     yield Heading("The paper's claims")
     yield from _claims(checked)
-    if aims:
-        yield Heading("Our targets")
-        table = result_tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", aims)
-        rows = [[_link(aim.experiment), *row] for aim, row in zip(aims, table.rows, strict=True)]
-        yield replace(table, header=["experiment", *table.header], rows=rows, labels=5)
     yield Heading("Files")
     yield Files(["claims.csv", "targets.csv", "index.html"])
 
@@ -139,12 +132,12 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
     *each, overall = checked
     yield _scoreboard(each)
     caption = "The paper states this once, for no experiment in particular."
-    yield result_tables.verdicts("overall", "Over all experiments", caption, "published", [overall])
+    yield result_tables.verdicts("overall", "Over all experiments", caption, [overall])
     for name in dict.fromkeys(claim.experiment for claim in each):
         own = [claim for claim in each if claim.experiment == name]
         title = f"{name}: {tally(claim.verdict for claim in own if claim.expected)}"
         caption = "In brackets: 95% bootstrap intervals over test images."
-        table = result_tables.verdicts("claims", title, caption, "published", own)
+        table = result_tables.verdicts("claims", title, caption, own)
         yield replace(table, folded=True)
     yield Heading("How verdicts are reached")
     yield Paragraph(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lsalsa.report.claims import aims, paper, rules
+from lsalsa.report.claims import paper, rules
 from lsalsa.report.pages import result_tables
 from lsalsa.report.pages.document import (
     Block,
@@ -23,7 +23,6 @@ ERROR_CAPTION = (
     "RMSE from the optimal codes on the test set, with 95% bands. Lower is better; “zero” is the "
     "all-zero code. A curve that falls below a thousandth of the highest error leaves the plot."
 )
-TARGETS_CAPTION = "What this project aims for with the methods that it adds. " + aims.RULE.text
 
 
 def experiment_page(results: Results) -> Page:
@@ -39,10 +38,7 @@ def experiment_page(results: Results) -> Page:
     if checked:
         caption = "The summary states the rule behind each verdict."
         blocks.append(Heading("The paper's claims"))
-        blocks.append(result_tables.verdicts("claims", "Claims", caption, "published", checked))
-    if own := aims.check(results):
-        blocks.append(Heading("Our targets"))
-        blocks.append(result_tables.verdicts("targets", "Targets", TARGETS_CAPTION, "target", own))
+        blocks.append(result_tables.verdicts("claims", "Claims", caption, checked))
     blocks += [*_atoms(results), *_files(results)]
     return Page(results.name, f"experiments/{results.folder.name}/", blocks)
 

@@ -22,7 +22,6 @@ def findings(experiments: Sequence[Results], checked: Sequence[Claim]) -> list[P
         *_claims(checked),
         *_variants(experiments),
         *_curvature(experiments),
-        *_targets(experiments),
     ]
 
 
@@ -150,14 +149,3 @@ def _curvature(experiments: Sequence[Results]) -> Iterator[Point]:
             "trained LSALSA encoders.",
             "It asks that training raise the least curvature of the problem.",
         )
-
-
-def _targets(experiments: Sequence[Results]) -> Iterator[Point]:
-    if own := [target for each in experiments for target in aims.check(each)]:
-        met = sum(aim.verdict is Verdict.HOLDS for aim in own)
-        missed = dict.fromkeys(aim.experiment for aim in own if aim.verdict is Verdict.FAILS)
-        unsure = sum(aim.verdict is Verdict.INCONCLUSIVE for aim in own)
-        text = "They concern lsalsa_plus and separator, and are no claims of the paper."
-        text += f" Missed on {listing(missed)}." if missed else ""
-        text += f" Inconclusive: {unsure}." if unsure else ""
-        yield Point(f"This project meets {met} of its own {len(own)} targets.", text)

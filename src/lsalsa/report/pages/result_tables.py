@@ -172,8 +172,7 @@ def hyperparameters(results: Results) -> Table:
     return Table("hyperparameters", "Chosen hyperparameters", caption, header, rows, folded=True)
 
 
-def verdicts(name: str, title: str, caption: str, expected: str, claims: Sequence[Claim]) -> Table:
-    """Claims or targets; ``expected`` heads the column of what was stated."""
+def verdicts(name: str, title: str, caption: str, claims: Sequence[Claim]) -> Table:
     rows = [
         [
             Cell(claim.claim),
@@ -183,4 +182,6 @@ def verdicts(name: str, title: str, caption: str, expected: str, claims: Sequenc
         ]
         for claim in claims
     ]
-    return Table(name, title, caption, ["claim", expected, "measured", "verdict"], rows, labels=4)
+    return Table(
+        name, title, caption, ["claim", "published", "measured", "verdict"], rows, labels=4
+    )
