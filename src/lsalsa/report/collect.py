@@ -9,6 +9,8 @@ import pandas as pd
 from lsalsa.files import read_json, write_json
 from lsalsa.report.claims import paper
 from lsalsa.report.results import (
+    CELL,
+    TIME,
     Results,
     read_optional,
     read_run,
@@ -17,8 +19,6 @@ from lsalsa.report.results import (
     write_table,
 )
 
-CELL = ["method", "depth"]
-TIME = "microseconds_per_signal"
 MAX_TRIALS = 4000
 # An untrained S inverts μI + AᵀA up to rounding, which must not pass for greater curvature.
 CURVATURE_TOLERANCE = 1e-3

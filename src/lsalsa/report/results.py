@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,17 @@ from lsalsa.names import check_name
 TEXT_COLUMNS = dict.fromkeys(
     ("experiment", "method", "baseline", "source", "probe", "state", "alpha"), str
 )
+TIME = "microseconds_per_signal"
+CELL = ["method", "depth"]
+#: The columns that tell one row of each table from another.
+KEYS = {
+    "codes": CELL,
+    "separation": [*CELL, "source"],
+    "classification": [*CELL, "source", "probe"],
+    "comparisons": [*CELL, "baseline", "baseline_depth"],
+    "curvature": CELL,
+    "hyperparameters": CELL,
+}
 
 
 @dataclass(frozen=True)
@@ -64,16 +75,9 @@ class Results:
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
-        return cls(
-            folder=folder,
-            run=read_run(folder),
-            codes=read_table(folder / "results.csv"),
-            comparisons=read_optional(folder / "comparisons.csv"),
-            separation=read_optional(folder / "separation.csv"),
-            classification=read_optional(folder / "classification.csv"),
-            hyperparameters=read_optional(folder / "hyperparameters.csv"),
-            curvature=read_optional(folder / "curvature.csv"),
-        )
+        run, codes = read_run(folder), read_table(folder / "results.csv")
+        others = {name: read_optional(folder / f"{name}.csv") for name in KEYS if name != "codes"}
+        return cls(folder, run, codes, **others)
 
     @property
     def name(self) -> str:
@@ -90,37 +94,39 @@ class Results:
 
     @cached_property
     def depths(self) -> list[int]:
-        return sorted({depth for _, depth in self._codes if depth})
+        return sorted({depth for _, depth in self.rows["codes"] if depth})
 
     def depths_of(self, method: str) -> list[int]:
-        return sorted(depth for name, depth in self._codes if name == method and depth)
+        return sorted(depth for name, depth in self.rows["codes"] if name == method and depth)
 
-    def value(self, column: str, method: str, depth: int) -> float:
-        """One cell of ``results.csv``."""
-        return float(self._codes.get((method, depth), {}).get(column, math.nan))
+    def value(self, column: str, method: str, depth: int, table: str = "codes") -> float:
+        return float(self.rows[table].get((method, depth), {}).get(column, math.nan))
+
+    def time(self, method: str, depth: int) -> float:
+        return self.value(TIME, method, depth)
 
     def rmse(self, method: str, depth: int) -> Estimate:
-        return _estimate(self._codes.get((method, depth)), "rmse", "rmse_low", "rmse_high")
+        return _estimate(self.rows["codes"].get((method, depth)), "rmse", "rmse_low", "rmse_high")
 
     def validation_error(self, method: str, depth: int) -> float:
         """The score that the search chose by; infinity if it was not recorded."""
-        error = self._hyperparameters.get((method, depth), {}).get("validation_rmse", math.nan)
-        return math.inf if math.isnan(error) else float(error)
+        error = self.value("validation_rmse", method, depth, "hyperparameters")
+        return math.inf if math.isnan(error) else error
 
     def ratio(self, method: str, depth: int, baseline: str, baseline_depth: int) -> Estimate:
         """RMSE of a method over a baseline's: paired if it was bootstrapped so."""
-        if row := self._comparisons.get((method, depth, baseline, baseline_depth)):
+        if row := self.rows["comparisons"].get((method, depth, baseline, baseline_depth)):
             return _estimate(row, "ratio", "ratio_low", "ratio_high")
         return self.rmse(method, depth).over(self.rmse(baseline, baseline_depth))
 
     def error(self, method: str, depth: int, source: str, probe: str = "paper") -> Estimate:
         """Classification error, in per cent."""
-        row = self._classification.get((method, depth, source, probe))
+        row = self.rows["classification"].get((method, depth, source, probe))
         return _estimate(row, "error_percent", "error_low", "error_high")
 
     def psnr(self, method: str, depth: int) -> Estimate:
         """PSNR in dB; the figure and the ends of its interval are means over the sources."""
-        rows = [self._separation.get((method, depth, source)) for source in self.sources]
+        rows = [self.rows["separation"].get((method, depth, source)) for source in self.sources]
         parts = [_estimate(row, "psnr", "psnr_low", "psnr_high") for row in rows]
         return Estimate(
             sum(part.value for part in parts) / len(parts),
@@ -131,7 +137,9 @@ class Results:
     def gain(self, depth: int, reference: str) -> Estimate:
         """The separator's PSNR less a reference's, with the paired interval if there is one."""
         gain = self.psnr("separator", depth).minus(self.psnr(reference, 0))
-        rows = [self._separation.get(("separator", depth, source), {}) for source in self.sources]
+        rows = [
+            self.rows["separation"].get(("separator", depth, source), {}) for source in self.sources
+        ]
         low, high = (
             sum(row.get(f"over_{reference}_{end}", math.nan) for row in rows) / len(rows)
             for end in ("low", "high")
@@ -141,27 +149,18 @@ class Results:
     @cached_property
     def separations(self) -> list[tuple[str, int]]:
         """Every (method, depth) that separated the mixtures, references included."""
-        return list(dict.fromkeys((method, depth) for method, depth, _ in self._separation))
+        return list(dict.fromkeys((method, depth) for method, depth, _ in self.rows["separation"]))
+
+    def best_separator(self, up_to: float = math.inf) -> int | None:
+        """The depth at which the separator did best on validation data."""
+        ran = sorted(t for method, t in self.separations if method == "separator" and t <= up_to)
+        depths = [depth for depth in ran if self.psnr("separator", depth).known]
+        return min(depths, key=partial(self.validation_error, "separator"), default=None)
 
     @cached_property
-    def _codes(self) -> dict[Any, dict[str, Any]]:
-        return index(self.codes, "method", "depth")
-
-    @cached_property
-    def _hyperparameters(self) -> dict[Any, dict[str, Any]]:
-        return index(self.hyperparameters, "method", "depth")
-
-    @cached_property
-    def _comparisons(self) -> dict[Any, dict[str, Any]]:
-        return index(self.comparisons, "method", "depth", "baseline", "baseline_depth")
-
-    @cached_property
-    def _classification(self) -> dict[Any, dict[str, Any]]:
-        return index(self.classification, "method", "depth", "source", "probe")
-
-    @cached_property
-    def _separation(self) -> dict[Any, dict[str, Any]]:
-        return index(self.separation, "method", "depth", "source")
+    def rows(self) -> dict[str, dict[Any, dict[str, Any]]]:
+        """Each table's rows, by their ``KEYS``."""
+        return {name: index(getattr(self, name), *keys) for name, keys in KEYS.items()}
 
 
 def _estimate(row: dict[str, Any] | None, *columns: str) -> Estimate:
@@ -170,7 +169,9 @@ def _estimate(row: dict[str, Any] | None, *columns: str) -> Estimate:
 
 def index(table: pd.DataFrame, *keys: str) -> dict[Any, dict[str, Any]]:
     """A table's rows, by the values of its ``keys`` columns."""
-    return {tuple(row[key] for key in keys): row for row in table.to_dict("records")}
+    names = list(table)
+    rows = (dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist())
+    return {tuple(row[key] for key in keys): row for row in rows}
 
 
 def require(path: Path) -> Path:

@@ -1,7 +1,6 @@
 """This project's own targets for the methods that it adds, kept apart from the paper's claims."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from lsalsa.report.claims import paper
 from lsalsa.report.claims.verdicts import Claim, Rule, above, below, every
@@ -75,18 +74,8 @@ def _probe(results: Results) -> Iterator[Claim]:
         )
 
 
-def best_separator(results: Results, up_to: float = float("inf")) -> int | None:
-    """The depth at which the separator did best on validation data."""
-    depths = [
-        depth
-        for method, depth in results.separations
-        if method == "separator" and depth <= up_to and results.psnr(method, depth).known
-    ]
-    return min(sorted(depths), key=partial(results.validation_error, "separator"), default=None)
-
-
 def _separator(results: Results) -> Iterator[Claim]:
-    depth = best_separator(results, SEPARATOR_DEPTH)
+    depth = results.best_separator(SEPARATOR_DEPTH)
     if depth is None:
         return
     margin = MARGINS.get(results.run["published"] or results.name, 0)

@@ -165,10 +165,7 @@ class SpeedUp:
 
 
 def speed_ups(results: Results) -> list[SpeedUp]:
-    def time(method: str, depth: int) -> float:
-        return results.value("microseconds_per_signal", method, depth)
-
-    found = []
+    time, found = results.time, []
     for depth in results.depths_of("lsalsa"):
         race, own = _race(results, "salsa", depth), time("lsalsa", depth)
         if race and own > 0 and all(time("salsa", t) > 0 for t in race):

@@ -97,6 +97,12 @@ def log_ticks(low: float, high: float, most: int = 8) -> list[float]:
     return ticks[:: max(1, math.ceil(len(ticks) / most))]
 
 
+def log_y(axes: Axes, low: float, high: float, most: int) -> None:
+    axes.set_yscale("log")
+    plain_ticks(axes.yaxis, log_ticks(low, high, most))
+    axes.set_ylim(low, high)
+
+
 def save(figure: Figure, path: Path) -> None:
     """Write an SVG with no date in it, or a PNG of 256 colours."""
     with atomic(path) as scratch:

@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lsalsa.report.figures.canvas import log_ticks, panels, plain_ticks
-from lsalsa.report.results import Results
+from lsalsa.report.figures.canvas import log_ticks, log_y, panels, plain_ticks
+from lsalsa.report.results import TIME, Results
 from lsalsa.report.style import style
 
 # A solver that has converged would squeeze all other curves into the top of the plot.
 LOG_RANGE = 1000
 AXES = {
     "depth": ("depth", "depth T"),
-    "time": ("microseconds_per_signal", "time per signal (µs)"),
+    "time": (TIME, "time per signal (µs)"),
 }
 
 
@@ -79,9 +79,7 @@ def plot(table: pd.DataFrame, quantity: Quantity, axis: str, title: str) -> Figu
     if quantity.log and len(table):
         high = table[y].max() * 1.25
         low = max(table[y].min(), table[y].max() / LOG_RANGE) / 1.25
-        axes.set_yscale("log")
-        plain_ticks(axes.yaxis, log_ticks(low, high))
-        axes.set_ylim(low, high)
+        log_y(axes, low, high, 8)
     return figure
 
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lsalsa.report.figures.canvas import log_ticks, panels, plain_ticks
+from lsalsa.report.figures.canvas import log_y, panels, plain_ticks
 from lsalsa.report.figures.curves import LOG_RANGE
-from lsalsa.report.results import Results, index
+from lsalsa.report.results import Results
 from lsalsa.report.style import style
 
 
@@ -49,10 +49,9 @@ def _clouds(found: dict[tuple[str, int], np.ndarray], source: str) -> Figure:
                 axes.plot(*cloud.T, marker, color=colour, ms=2.4, mew=0, alpha=0.4)
                 middle = np.maximum(np.median(cloud, axis=0), [0, low])
                 axes.plot(*middle, marker, color=colour, ms=7, mec="k", zorder=3, clip_on=False)
-        axes.set_yscale("log")
-        plain_ticks(axes.yaxis, log_ticks(low, high, 5))
+        log_y(axes, low, high, 5)
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axes.set(xlim=(sparsest - 0.02, 1.02), ylim=(low, high))
+        axes.set_xlim(sparsest - 0.02, 1.02)
     return figure
 
 
@@ -67,7 +66,7 @@ def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, 
     """For each LSALSA method, the learned curvature beside the original one."""
     if eigenvalues.empty:
         return
-    premises = index(results.curvature, "method", "depth")
+    premises = results.rows["curvature"]
     for method, rows in eigenvalues.groupby("method"):
         colour = style(str(method)).colour
         legend = [
@@ -85,9 +84,7 @@ def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, 
             values = values[np.isfinite(values)]
             low, high = (values.min(), values.max()) if len(values) else (1, 1)
             if low > 0:
-                axes.set_yscale("log")
-                plain_ticks(axes.yaxis, log_ticks(low / 1.2, high * 1.2, 5))
-                axes.set_ylim(low / 1.2, high * 1.2)
+                log_y(axes, low / 1.2, high * 1.2, 5)
             else:
                 axes.set_yscale("symlog", linthresh=1)
                 plain_ticks(axes.yaxis, _signed_ticks(low, high))

@@ -16,7 +16,7 @@ from lsalsa.report.pages.document import (
     Points,
 )
 from lsalsa.report.pages.findings import findings
-from lsalsa.report.results import Results
+from lsalsa.report.results import KEYS, Results
 from lsalsa.report.text import number, percent
 
 ERROR_CAPTION = (
@@ -197,8 +197,7 @@ def _atoms(results: Results) -> Iterator[Block]:
 
 def _files(results: Results) -> Iterator[Block]:
     yield Heading("Files")
-    names = ["results", "separation", "classification", "comparisons", "curvature"]
-    files = [f"{name}.csv" for name in (*names, "hyperparameters", "trials")]
+    files = [f"{name}.csv" for name in ("results", *KEYS, "trials")]
     yield Files([*(file for file in files if (results.folder / file).is_file()), "run.json"])
     yield Paragraph("Every table of this page is in the tables folder as LaTeX.")
     yield Files(["tables/"])

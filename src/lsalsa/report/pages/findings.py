@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from lsalsa.report.claims import aims, rules
+from lsalsa.report.claims import rules
 from lsalsa.report.claims.verdicts import Claim, Verdict, below, tally
 from lsalsa.report.pages.document import Point
 from lsalsa.report.results import Results
@@ -58,8 +58,7 @@ def _cost(results: Results) -> Iterator[Point]:
     depth = min(results.depths, key=lambda depth: abs(depth - 5), default=0)
     if race := ranking(results, depth):
         rmse, method = race[0]
-        time = results.value("microseconds_per_signal", method, depth)
-        exact = results.value("microseconds_per_signal", "optimal", 0)
+        time, exact = results.time(method, depth), results.time("optimal", 0)
         error = percent(results.value("relative_error", method, depth))
         text = f"Its RMSE is {number(rmse)}."
         if time > 0 and exact > 0:
@@ -84,7 +83,7 @@ def _lsalsa(experiments: Sequence[Results]) -> Iterator[Point]:
 
 def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
     for each in experiments:
-        chosen = aims.best_separator(each)
+        chosen = each.best_separator()
         cells = [(m, t) for m, t in each.separations if m != "separator" or t == chosen]
         scores = [(each.psnr(*cell), *cell) for cell in cells]
         known = [(psnr.value, method, depth) for psnr, method, depth in scores if psnr.known]

@@ -8,20 +8,16 @@ DEPTHS_PER_LINE = 5
 
 def headline(results: Results) -> str:
     """RMSE and time by method and depth, and the PSNR of a mixture's sources."""
-
-    def time(method: str, depth: int) -> str:
-        return number(results.value("microseconds_per_signal", method, depth))
-
     codes = {
-        (method, depth): f"{number(results.rmse(method, depth).value)} ({time(method, depth)})"
-        for method in results.methods
-        for depth in results.depths_of(method)
+        (m, t): f"{number(results.rmse(m, t).value)} ({number(results.time(m, t))})"
+        for m in results.methods
+        for t in results.depths_of(m)
     }
     lines = [
         f"{results.name}: RMSE from the optimal codes (µs per signal)",
         *_grid(codes),
         f"  zero code: {number(results.rmse('zero', 0).value)}; "
-        f"exact solver: {time('optimal', 0)} µs per signal",
+        f"exact solver: {number(results.time('optimal', 0))} µs per signal",
     ]
     if psnr := {cell: hundredths(results.psnr(*cell).value) for cell in results.separations}:
         lines += ["", f"{results.name}: PSNR in dB, mean over the sources", *_grid(psnr)]

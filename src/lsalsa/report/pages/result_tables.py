@@ -9,7 +9,7 @@ from lsalsa.report import text
 from lsalsa.report.claims.verdicts import Claim
 from lsalsa.report.pages.document import Cell, Table
 from lsalsa.report.pages.findings import variant_pairs
-from lsalsa.report.results import Estimate, Results, index
+from lsalsa.report.results import TIME, Estimate, Results, index
 
 Best = Callable[..., float]
 INTERVALS = "Small print: 95% bootstrap interval over test images."
@@ -55,7 +55,7 @@ def codes(results: Results) -> list[Table]:
             "time",
             "Time",
             "Microseconds per signal. The reference is the exact solver.",
-            *by_depth(timed, ["microseconds_per_signal"], text.number),
+            *by_depth(timed, [TIME], text.number),
         ),
         Table(
             "relative-error",
@@ -146,7 +146,7 @@ def curvature(results: Results) -> Table:
             *(Cell(text.number(row[end])) for end in ends),
             Cell(row["premise"], verdict=row["premise"]),
         ]
-        for row in results.curvature.to_dict("records")
+        for row in results.rows["curvature"].values()
     ]
     header = ["method", "T", *(end.replace("_", " ") for end in ends), "premise"]
     caption = "Original: of μI + AᵀA. Learned: of the symmetric part of S⁻¹."
