@@ -4,17 +4,13 @@ import os
 import re
 import shutil
 import subprocess
-from html import unescape
 
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
 from lsalsa.errors import InputError
-from lsalsa.report.pages.render import escape_latex, escape_markdown
-from lsalsa.report.results import write_table
 from lsalsa.report.summary import write_summary
-from lsalsa.report.text import number
 
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 
@@ -60,43 +56,6 @@ def test_every_link_leads_to_a_local_file_and_no_text_becomes_markup(reports, na
     assert "<table>" in page
 
 
-def test_every_figure_is_on_the_page(mixture):
-    page = (mixture.out / "README.md").read_text()
-    figures = [path.name for path in (mixture.out / "figures").iterdir()]
-    assert len(figures) == 3 + 2 * (1 + 4 + 3) + 1
-    assert all(f"(figures/{name})" in page for name in figures)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "# a",
-        "1. a",
-        "- a",
-        "> a",
-        "_a_ *b* `c` ~~d~~",
-        "![a](b) <i>c</i> &lt;",
-        "a\\",
-        "a_b",
-        "---",
-    ],
-)
-def test_markdown_shows_text_as_it_was_written(text):
-    inner = re.fullmatch(r"<p>([^<]*)</p>\n", MARKDOWN.render(escape_markdown(text)))
-    assert unescape(inner[1]) == text
-
-
-def test_latex_and_csv_run_nothing(tmp_path):
-    assert escape_latex(r"\input{a} 5% $_") == r"\textbackslash{}input\{a\} 5\% \$\_"
-    write_table(tmp_path / "t.csv", pd.DataFrame({"text": ["=1+1"], "value": [-2.5]}))
-    assert (tmp_path / "t.csv").read_text() == "text,value\n'=1+1,-2.5\n"
-
-
-def test_numbers_have_three_significant_digits():
-    values = [0.09996, 0.0123456, -2.5, 1234.5, 2e-7, 0, float("nan")]
-    assert [*map(number, values)] == ["0.100", "0.0123", "-2.50", "1,234", "2.0e-07", "0", "–"]
-
-
 def test_an_experiment_without_a_report_is_named(tmp_path):
     with pytest.raises(InputError, match="no report of digits"):
         write_summary(tmp_path, ["digits"])
@@ -112,3 +71,9 @@ def test_a_browser_shows_only_the_experiment_in_the_address(reports, tmp_path):
     command = ["chromium", *flags, f"--user-data-dir={tmp_path}", address]
     page = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     assert re.findall(r'<article id="([^"]*)">', page) == ["experiment-toy"]
+
+
+def test_our_own_targets_are_in_their_file_and_on_no_page(reports):
+    assert "lsalsa_plus has the lowest RMSE at T" in (reports / "targets.csv").read_text()
+    for name in ("README.md", "index.html", "experiments/toy/README.md"):
+        assert not re.search(r"targets?\b(?!\.csv)", (reports / name).read_text(), re.I)

@@ -1,32 +1,13 @@
 """Verdicts, on error curves whose crossings are known."""
 
 import math
-import re
 from dataclasses import replace
 
 import pandas as pd
 import pytest
 
-from lsalsa.report.claims import aims, paper, rules
-from lsalsa.report.pages.findings import findings
-from lsalsa.report.results import Estimate
-
-HOLDS, FAILS, UNSURE = "holds", "does not hold", "inconclusive"
-DEPTHS = (1, 3, 5, 7, 10, 15, 20, 50, 100)
-
-
-def flat(error):
-    return lambda depth: error
-
-
-def steps_at(crossing, before=0.2, after=0.05):
-    """A baseline that passes an error of 0.1 at depth ``crossing``."""
-    return lambda depth: before if depth < crossing else after
-
-
-def find(checked, words):
-    (claim,) = (claim for claim in checked if re.search(words, claim.claim))
-    return claim
+from lsalsa.report.claims import paper, rules
+from tests.report.claims.crossings import DEPTHS, FAILS, HOLDS, UNSURE, find, flat, steps_at
 
 
 @pytest.fixture
@@ -113,7 +94,7 @@ def test_salsa_must_catch_up_at_fifty_and_no_sooner(check, salsa, depths, measur
 def test_speed_up_is_bracketed_by_the_depths_on_either_side(synthetic):
     curves = {"lsalsa": flat(0.1), "salsa": steps_at(50)}
     first, *_ = rules.speed_ups(synthetic(depths=DEPTHS, curves=curves).results())
-    assert first == claims.SpeedUp(depth=1, low=21 / 2, high=51 / 2)
+    assert first == rules.SpeedUp(depth=1, low=21 / 2, high=51 / 2)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +117,7 @@ def test_one_experiment_can_show_the_hundredfold_but_only_all_refute_it(
 )
 def test_sparsity_is_held_to_89_and_on_mnist_to_about_95(synthetic, share, verdicts):
     checked = rules.check(synthetic(published="mnist", sparsity=share).results())
-    assert [claim.verdict for claim in checked if claim.rule is claims.SPARSITY] == verdicts
+    assert [claim.verdict for claim in checked if claim.rule is rules.SPARSITY] == verdicts
 
 
 @pytest.mark.parametrize(
@@ -157,61 +138,3 @@ def test_best_error_is_set_against_the_best_published(synthetic, error, depths, 
 def test_ranking_counts_only_depths_that_lsalsa_wins_in_the_paper(check, salsa, verdict):
     claim = check("classify best", fista=flat(0.3), lista=flat(0.3), salsa=salsa)
     assert (claim.expected, claim.verdict) == ("best at T = 1, 5, 7, 10", verdict)
-
-
-@pytest.mark.parametrize(
-    ("rival", "verdict"),
-    [(steps_at(15), HOLDS), (steps_at(10), FAILS), (steps_at(10, after=0.1), UNSURE)],
-)
-def test_lsalsa_plus_must_be_lowest_only_up_to_depth_ten(synthetic, rival, verdict):
-    curves = {"lsalsa_plus": flat(0.1), "salsa_plus": rival, "diverged": flat(math.nan)}
-    results = synthetic(depths=DEPTHS, curves=curves).results()
-    assert find(aims.check(results), "lowest RMSE").verdict == verdict
-
-
-def test_lsalsa_plus_is_set_against_the_published_probe_and_half_the_error(synthetic):
-    checked = aims.check(synthetic(published="fashion_mnist").results())
-    probe, half = find(checked, "classifies"), find(checked, "halves")
-    assert (probe.expected, probe.measured) == ("under 11.23%", "8.00% (7.60–8.40)")
-    assert (probe.verdict, half.verdict) == (HOLDS, HOLDS)
-
-
-@pytest.mark.parametrize(("psnr", "verdict"), [(30, HOLDS), (29.6, UNSURE), (29.2, FAILS)])
-def test_the_separator_needs_its_margin_over_linear(synthetic, psnr, verdict):
-    results = synthetic(published="mnist_asirra", sources=["a", "b"], separator=psnr).results()
-    target = find(aims.check(results), "above linear")
-    assert (target.expected, target.verdict) == ("at least 2.5 dB", verdict)
-    assert target.measured.startswith(f"{psnr - 27:.2f} dB")
-
-
-@pytest.mark.parametrize(("errors", "depth", "gain"), [((0.1, 0.2), 1, 3), ((0.2, 0.1), 3, 2)])
-def test_the_separators_depth_is_chosen_on_validation_data(synthetic, errors, depth, gain):
-    results = synthetic(sources=["a", "b"]).results()
-    shallow = results.separation.query("method == 'separator'")
-    results = replace(
-        results,
-        separation=pd.concat([results.separation, shallow.assign(depth=3, psnr=shallow.psnr - 1)]),
-        hyperparameters=pd.DataFrame(
-            {"method": "separator", "depth": [1, 3], "validation_rmse": errors}
-        ),
-    )
-    measured = find(aims.check(results), "above linear").measured
-    assert re.fullmatch(rf"{gain}\.00 dB .* at T = {depth}", measured)
-    (point,) = (point for point in findings([results], []) if "recovers" in point.lead)
-    assert f"at T = {depth}, " in point.text
-    assert f"{gain}.0 dB above ridge regression" in point.text
-
-
-def test_a_paired_interval_settles_what_overlapping_ones_leave_open(synthetic):
-    results = synthetic(published="mnist_asirra", sources=["a", "b"], separator=29.6).results()
-    paired = results.separation.assign(over_linear_low=2.55, over_linear_high=2.65)
-    target = find(aims.check(replace(results, separation=paired)), "above linear")
-    assert target.verdict == HOLDS
-    assert target.measured.startswith("2.60 dB (2.55–2.65)")
-
-
-def test_ratios_of_zero_errors_are_defined():
-    zero = Estimate(0, 0, 0)
-    assert zero.over(zero) == Estimate(1, 1, 1)
-    assert Estimate(1, 1, 1).over(zero).low == math.inf
-    assert not Estimate().over(zero).known

@@ -1,0 +1,6 @@
+from lsalsa.report.text import number
+
+
+def test_numbers_have_three_significant_digits():
+    values = [0.09996, 0.0123456, -2.5, 1234.5, 2e-7, 0, float("nan")]
+    assert [*map(number, values)] == ["0.100", "0.0123", "-2.50", "1,234", "2.0e-07", "0", "–"]
