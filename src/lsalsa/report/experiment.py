@@ -1,12 +1,9 @@
 """Write the report of one experiment."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import matplotlib.style
 import numpy as np
-from matplotlib.figure import Figure
 
 from lsalsa.report.collect import collect
 from lsalsa.report.figures import canvas, curves, distributions, pictures
@@ -23,14 +20,15 @@ def write_experiment(evaluation: Path, timing: Path, out: Path) -> None:
     tables that an earlier run left in ``out`` are removed.
     """
     results = collect(evaluation, timing, out)
-    for pattern in ("figures/*.svg", "figures/*.png", "tables/*.tex"):
-        for stale in out.glob(pattern):
-            stale.unlink()
-    # Start from matplotlib's defaults, so that a user's own settings change no byte.
-    with matplotlib.style.context(["default", canvas.THEME]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        for name, figure in _figures(results, evaluation):
-            canvas.save(figure, out / "figures" / name)
+    canvas.save_all(dict(_figures(results, evaluation)), out / "figures")
+    write_page(results)
+
+
+def write_page(results: Results) -> None:
+    """Write the page and its LaTeX tables again, from an experiment's folder alone."""
+    out = results.folder
+    for stale in out.glob("tables/*.tex"):
+        stale.unlink()
     page = experiment_page(results)
     for table in page.blocks:
         if isinstance(table, Table):
@@ -38,7 +36,7 @@ def write_experiment(evaluation: Path, timing: Path, out: Path) -> None:
     write_text(out / "README.md", render.markdown(page))
 
 
-def _figures(results: Results, evaluation: Path) -> Iterator[tuple[str, Figure]]:
+def _figures(results: Results, evaluation: Path) -> Iterator[tuple[str, canvas.Drawing]]:
     yield from curves.curves(results)
     yield from distributions.clouds(results, _arrays(evaluation / "clouds.npz"))
     yield from distributions.spectra(results, read_optional(evaluation / "spectra.csv"))

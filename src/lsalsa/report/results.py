@@ -1,5 +1,6 @@
 """One experiment's results, as its folder under ``reports/experiments`` holds them."""
 
+import csv
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -193,8 +194,8 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 def read_table(path: Path, **options: Any) -> Any:
     """Read a result CSV; ``options`` go to :func:`pandas.read_csv`."""
-    require(path)
-    columns = pd.read_csv(path, nrows=0).columns
+    with require(path).open(encoding="utf-8-sig", newline="") as file:
+        columns = next(csv.reader(file), [])
     blanks = {name: [""] if name in TEXT_COLUMNS else ["", "nan", "NaN"] for name in columns}
     return pd.read_csv(path, dtype=TEXT_COLUMNS, keep_default_na=False, na_values=blanks, **options)
 

@@ -28,13 +28,13 @@ STYLES = {
     "lista_fixed_sgd": Style("#661100", ">", "-."),
     "lsalsa_sgd": Style("#332288", "h", "-."),
     "lsalsa_symmetric": Style("#aa4499", "X"),
-    "lista_cpss": Style("#44aa99", "<"),
+    "lista_cpss": Style("#222255", "<"),
     "alista": Style("#882255", ">"),
     "zero": Style("#444444", "", ":"),
     "optimal": Style("#444444", "*", "-."),
     "linear": Style("#444444", "d", ":"),
 }
-_SPARE_COLOURS = ("#cc6677", "#117733", "#6699cc", "#997700", "#004488")
+_SPARE_COLOURS = ("#882255", "#44aa99", "#cc6677", "#117733", "#6699cc", "#997700", "#004488")
 _SPARE_MARKERS = "osD^v<>phPX"
 
 

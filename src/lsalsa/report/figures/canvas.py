@@ -4,10 +4,15 @@ Margins are set in inches, since a layout engine would draw every figure twice.
 """
 
 import math
-from collections.abc import Sequence
+import os
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -18,6 +23,8 @@ from PIL import Image
 
 from lsalsa.files import atomic
 
+#: A figure that is yet to be drawn.
+Drawing = Callable[[], Figure]
 DPI = 120
 THEME: dict[str, Any] = {
     "font.size": 10,
@@ -48,12 +55,12 @@ def panels(
     count = len(subtitles)
     columns = count if count <= 4 else 3 if count in (5, 6, 9) else 4
     rows = math.ceil(count / columns)
-    width, plots = (4.3, 3.0) if count == 1 else (min(8.6, 3.9 * columns), 2.25 * rows - 0.1)
+    width, inner = (4.3, 3.0) if count == 1 else (min(8.6, 3.9 * columns), 2.25 * rows - 0.1)
     longest = max((len(handle.get_label()) for handle in legend), default=1)
     per_row = max(1, int((width - 0.1) / (0.42 + 0.07 * longest)))
     key = 0.21 * math.ceil(len(legend) / per_row) + 0.08
     top = 0.64 if any(subtitles) else 0.36
-    height = plots + top + 0.52 + key
+    height = inner + top + 0.52 + key
     figure = Figure(figsize=(width, height), dpi=DPI)
     left, bottom = 0.76 / width, (key + 0.52) / height
     right = 1 - (0.26 if any(subtitles) else 0.14) / width
@@ -63,7 +70,7 @@ def panels(
     grid.update(wspace=0.36, hspace=0.36)
     figure.text(0.06 / width, 1 - 0.08 / height, title, va="top", weight="bold")
     figure.text((1 + left) / 2, (key + 0.06) / height, x_label, ha="center")
-    middle = bottom + plots / height / 2
+    middle = bottom + inner / height / 2
     figure.text(0.06 / width, middle, y_label, rotation=90, va="center")
     if legend:
         figure.legend(
@@ -74,10 +81,11 @@ def panels(
             handletextpad=0.5,
             borderaxespad=0.1,
         )
-    return figure, [
-        figure.add_subplot(grid[divmod(place, columns)], title=subtitle)
-        for place, subtitle in enumerate(subtitles)
-    ]
+    plots = [figure.add_subplot(grid[place], title=text) for place, text in enumerate(subtitles)]
+    for axis in (axis for axes in plots for axis in (axes.xaxis, axes.yaxis)):
+        # Matplotlib would measure every tick again to place this label, which is empty.
+        axis.set_label_coords(0, 0)
+    return figure, plots
 
 
 def plain_ticks(axis: Axis, ticks: Sequence[float]) -> None:
@@ -101,6 +109,36 @@ def log_y(axes: Axes, low: float, high: float, most: int) -> None:
     axes.set_yscale("log")
     plain_ticks(axes.yaxis, log_ticks(low, high, most))
     axes.set_ylim(low, high)
+
+
+def save_all(drawings: Mapping[str, Drawing], folder: Path) -> None:
+    """Draw each figure into the file of its name, sharing them among the cores on Linux."""
+
+    def draw(names: Sequence[str]) -> None:
+        for name in names:
+            save(drawings[name](), folder / name)
+
+    for stale in [*folder.glob("*.svg"), *folder.glob("*.png")]:
+        stale.unlink()
+    # Only a fork starts quickly enough to pay, and only Linux forks safely.
+    names, cores = list(drawings), len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
+    shares = max(1, min(cores, len(names) // 3))
+    # Start from matplotlib's defaults, so that a user's own settings change no byte.
+    with matplotlib.style.context(["default", THEME]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|.* use of fork")
+        helpers = [
+            get_context("fork").Process(target=draw, args=[names[first::shares]])
+            for first in range(1, shares)
+        ]
+        for helper in helpers:
+            helper.start()
+        try:
+            draw(names[::shares])
+        finally:
+            for helper in helpers:
+                helper.join()
+        # What failed in a helper fails here too, where the caller hears of it.
+        draw([name for name in names if not (folder / name).exists()])
 
 
 def save(figure: Figure, path: Path) -> None:

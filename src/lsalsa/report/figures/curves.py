@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lsalsa.report.figures.canvas import log_ticks, log_y, panels, plain_ticks
+from lsalsa.report.figures.canvas import Drawing, log_ticks, log_y, panels, plain_ticks
 from lsalsa.report.results import TIME, Results
 from lsalsa.report.style import style
 
@@ -37,20 +38,23 @@ PSNR = Quantity("psnr", "PSNR (dB)", ("psnr_low", "psnr_high"))
 ERROR = Quantity("error_percent", "classification error (%)", ("error_low", "error_high"))
 
 
-def curves(results: Results) -> Iterator[tuple[str, Figure]]:
+def curves(results: Results) -> Iterator[tuple[str, Drawing]]:
     """Each figure with the name of its file."""
     codes = results.codes
     encoders = codes[codes.method != "optimal"]
     for axis in AXES:
-        yield f"error-{axis}.svg", plot(encoders, RMSE, axis, results.name)
-    yield "sparsity.svg", plot(codes[codes.method != "zero"], SPARSITY, "depth", results.name)
+        yield f"error-{axis}.svg", partial(plot, encoders, RMSE, axis, results.name)
+    yield (
+        "sparsity.svg",
+        partial(plot, codes[codes.method != "zero"], SPARSITY, "depth", results.name),
+    )
     if not results.separation.empty:
         for source, rows in results.separation.groupby("source"):
-            yield f"psnr-{source}.svg", plot(rows, PSNR, "depth", f"Separating {source}")
+            yield f"psnr-{source}.svg", partial(plot, rows, PSNR, "depth", f"Separating {source}")
     if not results.classification.empty:
         for (source, probe), rows in results.classification.groupby(["source", "probe"]):
             for axis in AXES:
-                figure = plot(rows, ERROR, axis, f"{source}, {probe} probe")
+                figure = partial(plot, rows, ERROR, axis, f"{source}, {probe} probe")
                 yield f"classification-{source}-{probe}-{axis}.svg", figure
 
 

@@ -1,6 +1,7 @@
 """Figures with a panel per depth: the sparsity/error point clouds, and the spectra."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lsalsa.report.figures.canvas import log_y, panels, plain_ticks
+from lsalsa.report.figures.canvas import Drawing, log_y, panels, plain_ticks
 from lsalsa.report.figures.curves import LOG_RANGE
 from lsalsa.report.results import Results
 from lsalsa.report.style import style
 
 
-def clouds(results: Results, points: Mapping[str, np.ndarray]) -> Iterator[tuple[str, Figure]]:
+def clouds(results: Results, points: Mapping[str, np.ndarray]) -> Iterator[tuple[str, Drawing]]:
     """For each source, every method's test signals by sparsity and error."""
     for source in results.sources:
         found = {
@@ -26,7 +27,7 @@ def clouds(results: Results, points: Mapping[str, np.ndarray]) -> Iterator[tuple
         # Blank signals get the zero code from every method, and have no place on a log axis.
         found = {cell: cloud[cloud[:, 1] > 0] for cell, cloud in found.items()}
         if found := {cell: cloud for cell, cloud in found.items() if len(cloud)}:
-            yield f"clouds-{source}.png", _clouds(found, source)
+            yield f"clouds-{source}.png", partial(_clouds, found, source)
 
 
 def _clouds(found: dict[tuple[str, int], np.ndarray], source: str) -> Figure:
@@ -62,31 +63,33 @@ def _signed_ticks(low: float, high: float) -> list[float]:
     return sorted(t for t in (0, *powers, *(-p for p in powers)) if low <= t <= max(0, high))
 
 
-def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+def spectra(results: Results, eigenvalues: pd.DataFrame) -> Iterator[tuple[str, Drawing]]:
     """For each LSALSA method, the learned curvature beside the original one."""
-    if eigenvalues.empty:
-        return
+    for method, rows in eigenvalues.groupby("method") if len(eigenvalues) else ():
+        yield f"spectra-{method}.png", partial(_spectra, results, str(method), rows)
+
+
+def _spectra(results: Results, method: str, rows: pd.DataFrame) -> Figure:
     premises = results.rows["curvature"]
-    for method, rows in eigenvalues.groupby("method"):
-        colour = style(str(method)).colour
-        legend = [
-            Line2D([], [], color="#444444", linestyle="--", label="original: μI + AᵀA"),
-            Line2D([], [], color=colour, label="learned: S⁻¹"),
-        ]
-        depths = rows.groupby("depth")
-        subtitles = [f"T = {t}: {premises[method, t]['premise']}" for t, _ in depths]
-        title = f"Theorem 2's premise: {method}"
-        figure, grid = panels(title, "rank", "eigenvalue", legend, subtitles)
-        for axes, (_, spectrum) in zip(grid, depths, strict=True):
-            values = spectrum[["original", "learned"]].to_numpy()
-            axes.plot(values[:, 0], color="#444444", linestyle="--", linewidth=1.2, zorder=3)
-            axes.plot(values[:, 1], color=colour, linewidth=1.8)
-            values = values[np.isfinite(values)]
-            low, high = (values.min(), values.max()) if len(values) else (1, 1)
-            if low > 0:
-                log_y(axes, low / 1.2, high * 1.2, 5)
-            else:
-                axes.set_yscale("symlog", linthresh=1)
-                plain_ticks(axes.yaxis, _signed_ticks(low, high))
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-        yield f"spectra-{method}.png", figure
+    colour = style(method).colour
+    legend = [
+        Line2D([], [], color="#444444", linestyle="--", label="original: μI + AᵀA"),
+        Line2D([], [], color=colour, label="learned: S⁻¹"),
+    ]
+    depths = rows.groupby("depth")
+    subtitles = [f"T = {t}: {premises[method, t]['premise']}" for t, _ in depths]
+    title = f"Theorem 2's premise: {method}"
+    figure, grid = panels(title, "rank", "eigenvalue", legend, subtitles)
+    for axes, (_, spectrum) in zip(grid, depths, strict=True):
+        values = spectrum[["original", "learned"]].to_numpy()
+        axes.plot(values[:, 0], color="#444444", linestyle="--", linewidth=1.2, zorder=3)
+        axes.plot(values[:, 1], color=colour, linewidth=1.8)
+        values = values[np.isfinite(values)]
+        low, high = (values.min(), values.max()) if len(values) else (1, 1)
+        if low > 0:
+            log_y(axes, low / 1.2, high * 1.2, 5)
+        else:
+            axes.set_yscale("symlog", linthresh=1)
+            plain_ticks(axes.yaxis, _signed_ticks(low, high))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    return figure

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Affine2D
 
-from lsalsa.report.figures.canvas import DPI
+from lsalsa.report.figures.canvas import DPI, Drawing
 from lsalsa.report.results import Results
 from lsalsa.report.style import style
 
@@ -23,13 +26,11 @@ class Sheet:
 
     def __init__(self, width: int, height: int) -> None:
         self.figure = Figure(figsize=(width / DPI, height / DPI), dpi=DPI)
-        self.width, self.height = width, height
-        self.axes = self.figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
-        self.axes.set_axis_off()
+        self.place = Affine2D().scale(1, -1).translate(0, height)
         self.pixels = np.full((height, width, 4), 255, np.uint8)
 
     def text(self, x: float, y: float, text: str, weight: str = "normal") -> None:
-        self.axes.text(x, y, text, va="center", weight=weight, color="k")
+        self.figure.text(x, y, text, va="center", weight=weight, transform=self.place)
 
     def tile(self, x: int, y: int, signal: np.ndarray, zoom: int, low: float, high: float) -> None:
         side = math.isqrt(len(signal))
@@ -45,34 +46,36 @@ class Sheet:
         self.pixels[y : y + height, x : x + width, :3] = 246
         level = (0.1 + 0.8 * (signal - span.min()) / (np.ptp(span) or 1)).clip(0, 1)
         across = np.linspace(x, x + width, len(signal))
-        self.axes.plot(across, y + height * (1 - level), color=colour, linewidth=1)
+        down = y + height * (1 - level)
+        self.figure.add_artist(Line2D(across, down, c=colour, lw=1, transform=self.place))
 
     def finish(self) -> Figure:
         self.figure.figimage(self.pixels, origin="upper", zorder=-1)
         return self.figure
 
 
-def atoms(results: Results, learned: Mapping[str, np.ndarray]) -> Iterator[tuple[str, Figure]]:
+def atoms(results: Results, learned: Mapping[str, np.ndarray]) -> Iterator[tuple[str, Drawing]]:
     """For each source, atoms evenly spread over its dictionary, each at full contrast."""
-    patch = results.run["patch"]
-    for source in results.sources:
-        if source not in learned:
-            continue
-        every = learned[source]
-        count = min(len(every), MAX_TILES if patch else MAX_LINES)
-        columns = math.ceil(math.sqrt(count)) if patch else 4
-        zoom = max(1, round(600 / columns / patch)) if patch else 0
-        width, height = (zoom * patch, zoom * patch) if patch else (150, 70)
-        size = max(560, columns * (width + 4)), 40 + math.ceil(count / columns) * (height + 4)
-        sheet = Sheet(*size)
-        sheet.text(0, 18, f"{source}: {count} of {len(every)} atoms", "bold")
-        for place, atom in enumerate(every[np.arange(count) * len(every) // count]):
-            x, y = place % columns * (width + 4), 40 + place // columns * (height + 4)
-            if patch:
-                sheet.tile(x, y, atom, zoom, -np.abs(atom).max(), np.abs(atom).max())
-            else:
-                sheet.line((x, y, width, height), atom, atom, INK)
-        yield f"atoms-{source}.png", sheet.finish()
+    for source, every in learned.items():
+        if source in results.sources:
+            yield f"atoms-{source}.png", partial(_atoms, every, source, results.run["patch"])
+
+
+def _atoms(every: np.ndarray, source: str, patch: int | None) -> Figure:
+    count = min(len(every), MAX_TILES if patch else MAX_LINES)
+    columns = math.ceil(math.sqrt(count)) if patch else 4
+    zoom = max(1, round(600 / columns / patch)) if patch else 0
+    width, height = (zoom * patch, zoom * patch) if patch else (150, 70)
+    size = max(560, columns * (width + 4)), 40 + math.ceil(count / columns) * (height + 4)
+    sheet = Sheet(*size)
+    sheet.text(0, 18, f"{source}: {count} of {len(every)} atoms", "bold")
+    for place, atom in enumerate(every[np.arange(count) * len(every) // count]):
+        x, y = place % columns * (width + 4), 40 + place // columns * (height + 4)
+        if patch:
+            sheet.tile(x, y, atom, zoom, -np.abs(atom).max(), np.abs(atom).max())
+        else:
+            sheet.line((x, y, width, height), atom, atom, INK)
+    return sheet.finish()
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,9 @@ def shown_depths(depths: list[int]) -> list[int]:
     return sorted(sorted(depths, key=lambda depth: (depth not in PAPER_DEPTHS, -depth))[:4])
 
 
-def separated(results: Results, examples: Mapping[str, np.ndarray]) -> Iterator[tuple[str, Figure]]:
+def separated(
+    results: Results, examples: Mapping[str, np.ndarray]
+) -> Iterator[tuple[str, Drawing]]:
     """For each source, what every method makes of the same few mixtures."""
     for source in results.sources:
         if f"true/{source}" not in examples:
@@ -101,7 +106,10 @@ def separated(results: Results, examples: Mapping[str, np.ndarray]) -> Iterator[
                 if (key := f"{method}/{depth}/{source}") in examples:
                     group = Group(f"T = {depth}" if depth else method, examples[key])
                     rows.setdefault(method if depth else "", []).append(group)
-        yield f"separated-{source}.png", _separated(rows, true, source, results.run["patch"])
+        yield (
+            f"separated-{source}.png",
+            partial(_separated, rows, true, source, results.run["patch"]),
+        )
 
 
 def _separated(
