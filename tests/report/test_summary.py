@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -20,6 +21,15 @@ def reports(mixture):
     folder = mixture.root / "reports"
     shutil.copytree(mixture.out, folder / "experiments" / "earlier")
     (folder / "experiments" / "stray").mkdir()
+    write_summary(folder, [])
+    return folder
+
+
+@pytest.fixture(scope="module")
+def committed(tmp_path_factory):
+    """The summary of the experiments that come with the project, drawn anew."""
+    folder = tmp_path_factory.mktemp("committed")
+    shutil.copytree(Path(__file__).parents[2] / "reports/experiments", folder / "experiments")
     write_summary(folder, [])
     return folder
 
@@ -61,16 +71,31 @@ def test_an_experiment_without_a_report_is_named(tmp_path):
         write_summary(tmp_path, ["digits"])
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
-def test_a_browser_shows_only_the_experiment_in_the_address(reports, tmp_path):
+def browse(address, profile):
+    """The page as a browser 1280 pixels wide has it, once its scripts have run."""
+    if not shutil.which("chromium"):
+        pytest.skip("needs chromium on PATH")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update", "--dump-dom"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
-    address = f"{(reports / 'index.html').as_uri()}#experiment-toy"
-    command = ["chromium", *flags, f"--user-data-dir={tmp_path}", address]
-    page = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    command = ["chromium", *flags, "--window-size=1280,900", f"--user-data-dir={profile}", address]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+
+
+def test_a_browser_shows_only_the_experiment_in_the_address(reports, tmp_path):
+    page = browse(f"{(reports / 'index.html').as_uri()}#experiment-toy", tmp_path)
     assert re.findall(r'<article id="([^"]*)">', page) == ["experiment-toy"]
+
+
+def test_no_table_of_the_committed_summary_is_cut_off(committed, tmp_path):
+    probe = """<script>
+    document.querySelectorAll("details").forEach((each) => { each.open = true; });
+    const boxes = [...document.querySelectorAll("#summary [role=region]")];
+    document.title = Math.max(...boxes.map((box) => box.scrollWidth - box.clientWidth));
+    </script>"""
+    (tmp_path / "probe.html").write_text((committed / "index.html").read_text("utf-8") + probe)
+    assert "<title>0</title>" in browse((tmp_path / "probe.html").as_uri(), tmp_path)
 
 
 def test_our_own_targets_are_in_their_file_and_on_no_page(reports):

@@ -77,8 +77,8 @@ def _overview(experiments: Sequence[Results]) -> Table:
         for each in experiments
     ]
     header = ["experiment", "budget", "atoms", "training / test signals", "zero code"]
-    header += [f"best at T = {depth}" for depth in depths]
-    caption = "The lowest RMSE, and the method that reached it."
+    header += [f"T = {depth}" for depth in depths]
+    caption = "The lowest RMSE at each depth, and the method that reached it."
     return Table("overview", "Overview", caption, header, rows, labels=2)
 
 
