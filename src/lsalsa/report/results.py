@@ -127,25 +127,20 @@ class Results:
 
     def psnr(self, method: str, depth: int) -> Estimate:
         """PSNR in dB; the figure and the ends of its interval are means over the sources."""
-        rows = [self.rows["separation"].get((method, depth, source)) for source in self.sources]
-        parts = [_estimate(row, "psnr", "psnr_low", "psnr_high") for row in rows]
-        return Estimate(
-            sum(part.value for part in parts) / len(parts),
-            sum(part.low for part in parts) / len(parts),
-            sum(part.high for part in parts) / len(parts),
-        )
+        return Estimate(*self._over_sources(method, depth, "psnr", "psnr_low", "psnr_high"))
 
     def gain(self, depth: int, reference: str) -> Estimate:
         """The separator's PSNR less a reference's, with the paired interval if there is one."""
-        gain = self.psnr("separator", depth).minus(self.psnr(reference, 0))
-        rows = [
-            self.rows["separation"].get(("separator", depth, source), {}) for source in self.sources
-        ]
-        low, high = (
-            sum(row.get(f"over_{reference}_{end}", math.nan) for row in rows) / len(rows)
-            for end in ("low", "high")
+        gain, over = (
+            self.psnr("separator", depth).minus(self.psnr(reference, 0)),
+            f"over_{reference}",
         )
+        low, high = self._over_sources("separator", depth, f"{over}_low", f"{over}_high")
         return gain if math.isnan(low + high) else Estimate(gain.value, low, high)
+
+    def _over_sources(self, method: str, depth: int, *columns: str) -> list[float]:
+        rows = [self.rows["separation"].get((method, depth, each), {}) for each in self.sources]
+        return [sum(row.get(column, math.nan) for row in rows) / len(rows) for column in columns]
 
     @cached_property
     def separations(self) -> list[tuple[str, int]]:

@@ -1,7 +1,8 @@
 """Numbers and lists as the pages word them."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 from lsalsa.report.results import Estimate
 
@@ -53,3 +54,9 @@ def listing(items: Iterable[object]) -> str:
 
 def at(depths: Iterable[int]) -> str:
     return "T = " + ", ".join(map(str, depths))
+
+
+def hardware(machine: Mapping[str, Any]) -> str:
+    device = "" if machine["device"] == "cpu" else ", {device}"
+    timed = ", torch {torch}; timed on {signals:,} signals, {repeats} repeats."
+    return ("{cpu}, {cores} cores" + device + timed).format(**machine)

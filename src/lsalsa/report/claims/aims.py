@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lsalsa.report.claims import paper
-from lsalsa.report.claims.verdicts import Claim, Rule, above, below, every
+from lsalsa.report.claims.verdicts import Claim, Rule, Verdict, above, below, every
 from lsalsa.report.results import Results
 from lsalsa.report.text import at, hundredths, span, with_interval
 
@@ -19,11 +19,16 @@ RULE = Rule(
 )
 
 
+#: What is aimed for, the goal, the measurement and the verdict.
+Aims = Iterator[tuple[str, str, str, Verdict]]
+
+
 def check(results: Results) -> list[Claim]:
-    return [*_lowest(results), *_half(results), *_probe(results), *_separator(results)]
+    found = [*_lowest(results), *_half(results), *_probe(results), *_separator(results)]
+    return [Claim(aim[0], results.name, *aim[1:], RULE) for aim in found]
 
 
-def _lowest(results: Results) -> Iterator[Claim]:
+def _lowest(results: Results) -> Aims:
     rivals = [method for method in results.methods if method != "lsalsa_plus"]
     depths = [depth for depth in results.depths_of("lsalsa_plus") if depth <= SHALLOW]
     # A rival that diverged has no error to beat.
@@ -35,46 +40,30 @@ def _lowest(results: Results) -> Iterator[Claim]:
         max(r.value for r in row) for row in ratios.values() if row and all(r.known for r in row)
     ]
     if closest:
-        yield Claim(
-            f"lsalsa_plus has the lowest RMSE at {at(depths)}",
-            results.name,
-            "under 1× the best other",
-            f"{span(closest)}×",
-            every(every(below(ratio, 1) for ratio in row) for row in ratios.values()),
-            RULE,
-        )
+        title = f"lsalsa_plus has the lowest RMSE at {at(depths)}"
+        verdict = every(every(below(ratio, 1) for ratio in row) for row in ratios.values())
+        yield title, "under 1× the best other", f"{span(closest)}×", verdict
 
 
-def _half(results: Results) -> Iterator[Claim]:
+def _half(results: Results) -> Aims:
     ratios = {rival: results.ratio("lsalsa_plus", 5, rival, 5) for rival in ("lista", "lsalsa")}
     atoms = [source["atoms"] for source in results.run["sources"]]
     if atoms == [100] and all(ratio.known for ratio in ratios.values()):
-        yield Claim(
-            "lsalsa_plus halves the RMSE of lista and lsalsa at T = 5",
-            results.name,
-            "at most 0.5×",
-            ", ".join(f"{with_interval(r, unit='×')} of {rival}" for rival, r in ratios.items()),
-            every(below(ratio, 0.5) for ratio in ratios.values()),
-            RULE,
-        )
+        title = "lsalsa_plus halves the RMSE of lista and lsalsa at T = 5"
+        measured = ", ".join(f"{with_interval(r, unit='×')} of {m}" for m, r in ratios.items())
+        yield title, "at most 0.5×", measured, every(below(r, 0.5) for r in ratios.values())
 
 
-def _probe(results: Results) -> Iterator[Claim]:
+def _probe(results: Results) -> Aims:
     source, *others = results.run["sources"]
     goal = paper.errors(results.run["published"], source["dataset"]).get(("lsalsa", 1))
     error = results.error("lsalsa_plus", 1, source["name"])
     if not others and goal is not None and error.known:
-        yield Claim(
-            "lsalsa_plus classifies better than the published LSALSA at T = 1",
-            results.name,
-            f"under {goal:.2f}%",
-            with_interval(error, hundredths, "%"),
-            below(error, goal),
-            RULE,
-        )
+        title = "lsalsa_plus classifies better than the published LSALSA at T = 1"
+        yield title, f"under {goal:.2f}%", with_interval(error, hundredths, "%"), below(error, goal)
 
 
-def _separator(results: Results) -> Iterator[Claim]:
+def _separator(results: Results) -> Aims:
     depth = results.best_separator(SEPARATOR_DEPTH)
     if depth is None:
         return
@@ -82,11 +71,7 @@ def _separator(results: Results) -> Iterator[Claim]:
     for reference, goal in (("linear", margin), ("optimal", 0)):
         gain = results.gain(depth, reference)
         if gain.known:
-            yield Claim(
-                f"PSNR of separator above {reference}, at T ≤ {SEPARATOR_DEPTH}",
-                results.name,
-                f"at least {goal:g} dB" if goal else "above 0 dB",
-                f"{with_interval(gain, hundredths, ' dB')} at T = {depth}",
-                above(gain, goal),
-                RULE,
-            )
+            title = f"PSNR of separator above {reference}, at T ≤ {SEPARATOR_DEPTH}"
+            wanted = f"at least {goal:g} dB" if goal else "above 0 dB"
+            measured = f"{with_interval(gain, hundredths, ' dB')} at T = {depth}"
+            yield title, wanted, measured, above(gain, goal)

@@ -17,7 +17,7 @@ from lsalsa.report.pages.document import (
 )
 from lsalsa.report.pages.findings import findings
 from lsalsa.report.results import KEYS, Results
-from lsalsa.report.text import number, percent
+from lsalsa.report.text import hardware, number, percent
 
 ERROR_CAPTION = (
     "RMSE from the optimal codes on the test set, with 95% bands. Lower is better; “zero” is the "
@@ -46,24 +46,18 @@ def experiment_page(results: Results) -> Page:
 def _figures(
     results: Results, descriptions: dict[str, str], caption: str, *, wide: bool = False
 ) -> Iterator[Block]:
-    """Those of the figures, given by file name, that were drawn."""
-    figures = [Figure(f"figures/{name}", text) for name, text in descriptions.items()]
+    """Those of the figures, given by file name, that were drawn. ``{}`` stands for each source."""
+    figures = dict.fromkeys(
+        Figure(f"figures/{name.format(source)}", text.format(source))
+        for name, text in descriptions.items()
+        for source in results.sources
+    )
     if drawn := [figure for figure in figures if (results.folder / figure.path).is_file()]:
         yield Figures(drawn, caption, wide)
 
 
-def _per_source(results: Results, name: str, description: str) -> dict[str, str]:
-    return {name.format(source): description.format(source) for source in results.sources}
-
-
 def _split(counts: dict[str, int]) -> str:
     return "{train:,} training, {validation:,} validation and {test:,} test".format(**counts)
-
-
-def hardware(results: Results) -> str:
-    machine = results.run["hardware"]
-    device = "" if machine["device"] == "cpu" else f", {machine['device']}"
-    return f"{machine['cpu']}, {machine['cores']} cores{device}, torch {machine['torch']}"
 
 
 def _setup(results: Results) -> Iterator[Point]:
@@ -87,8 +81,7 @@ def _setup(results: Results) -> Iterator[Point]:
         f"{number(codes['median_gap'])} and a maximum of {number(codes['max_gap'])}. "
         f"{percent(codes['zero_code_share'])} of signals have an all-zero code.",
     )
-    timed = "{signals:,} signals, {repeats} repeats".format(**run["hardware"])
-    yield Point("Hardware.", f"{hardware(results)}; timed on {timed}.")
+    yield Point("Hardware.", hardware(run["hardware"]))
 
 
 def _codes(results: Results) -> Iterator[Block]:
@@ -103,19 +96,17 @@ def _separation(results: Results) -> Iterator[Block]:
     if results.separation.empty:
         return
     yield Heading("Separation")
-    yield from _figures(
-        results,
-        _per_source(results, "psnr-{}.svg", "PSNR of {} against depth"),
+    caption = (
         "PSNR against the true source; higher is better. “linear” is a ridge regression from "
-        "mixture to sources, and “optimal” decodes the optimal codes. No output is clipped.",
+        "mixture to sources, and “optimal” decodes the optimal codes. No output is clipped."
     )
-    yield from _figures(
-        results,
-        _per_source(results, "separated-{}.png", "{} as each method separates it"),
+    yield from _figures(results, {"psnr-{}.svg": "PSNR of {} against depth"}, caption)
+    caption = (
         "The top row has the test mixtures, the true source and the references. All estimates "
-        "are drawn on the scale of the true source.",
-        wide=True,
+        "are drawn on the scale of the true source."
     )
+    names = {"separated-{}.png": "{} as each method separates it"}
+    yield from _figures(results, names, caption, wide=True)
     yield from result_tables.separation(results)
 
 
@@ -160,7 +151,7 @@ def _sparsity(results: Results) -> Iterator[Block]:
     yield from _figures(results, names, "The share of exact zeros in the test codes.")
     yield from _figures(
         results,
-        _per_source(results, "clouds-{}.png", "Sparsity and error of each signal of {}"),
+        {"clouds-{}.png": "Sparsity and error of each signal of {}"},
         "Each dot is a test signal, and each large marker a method's median; lower and further "
         "right is better. Signals with no error are left out, and a median below the axis sits "
         "on it.",
@@ -185,7 +176,7 @@ def _curvature(results: Results) -> Iterator[Block]:
 
 def _atoms(results: Results) -> Iterator[Block]:
     yield Heading("Dictionary and search")
-    names = _per_source(results, "atoms-{}.png", "Atoms of {}")
+    names = {"atoms-{}.png": "Atoms of {}"}
     yield from _figures(results, names, "Atoms, each scaled to its own range.")
     if not results.hyperparameters.empty:
         yield result_tables.hyperparameters(results)

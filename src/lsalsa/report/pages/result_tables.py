@@ -1,7 +1,7 @@
 """The tables of one experiment."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 
@@ -41,42 +41,30 @@ def by_depth(
     return header, [[Cell(m, method=m), *(cell(m, depth) for depth in depths)] for m in methods]
 
 
-def codes(results: Results) -> list[Table]:
-    rows = results.codes
-    errors, timed = rows[rows.method != "optimal"], rows[rows.method != "zero"]
-    return [
-        Table(
-            "rmse",
-            "RMSE",
-            f"Distance from the optimal codes; the lowest at each depth is bold. {INTERVALS}",
-            *by_depth(errors, ["rmse", "rmse_low", "rmse_high"], text.number, min),
-        ),
-        Table(
-            "time",
-            "Time",
-            "Microseconds per signal. The reference is the exact solver.",
-            *by_depth(timed, [TIME], text.number),
-        ),
-        Table(
-            "relative-error",
-            "Relative error",
-            "The norm of the error over that of the optimal codes.",
-            *by_depth(errors, ["relative_error"], text.percent, min),
-            folded=True,
-        ),
-        Table(
-            "objective",
-            "Excess of the objective",
-            "The mean objective over the optimal one, minus 1.",
-            *by_depth(errors, ["objective_excess"], text.number, min),
-            folded=True,
-        ),
-    ]
+def _of_codes(
+    results: Results, columns: Sequence[str], show: text.Format, best: Best | None = None
+) -> tuple[list[str], list[list[Cell]]]:
+    """An error is set beside the zero code's, and anything else beside the optimal codes'."""
+    rows = results.codes[results.codes.method != ("optimal" if best else "zero")]
+    return by_depth(rows, columns, show, best)
+
+
+def codes(results: Results) -> Iterator[Table]:
+    caption = f"Distance from the optimal codes; the lowest at each depth is bold. {INTERVALS}"
+    grid = _of_codes(results, ["rmse", "rmse_low", "rmse_high"], text.number, min)
+    yield Table("rmse", "RMSE", caption, *grid)
+    caption = "Microseconds per signal. The reference is the exact solver."
+    yield Table("time", "Time", caption, *_of_codes(results, [TIME], text.number))
+    caption = "The norm of the error over that of the optimal codes."
+    grid = _of_codes(results, ["relative_error"], text.percent, min)
+    yield Table("relative-error", "Relative error", caption, *grid, folded=True)
+    caption = "The mean objective over the optimal one, minus 1."
+    grid = _of_codes(results, ["objective_excess"], text.number, min)
+    yield Table("objective", "Excess of the objective", caption, *grid, folded=True)
 
 
 def sparsity(results: Results) -> Table:
-    rows = results.codes[results.codes.method != "zero"]
-    grid = by_depth(rows, ["sparsity"], text.percent)
+    grid = _of_codes(results, ["sparsity"], text.percent)
     return Table("sparsity", "Sparsity", "The share of exact zeros.", *grid, folded=True)
 
 

@@ -54,10 +54,6 @@ def _blocks(experiments: Sequence[Results], checked: Sequence[Claim]) -> Iterato
     yield Files(["claims.csv", "targets.csv", "index.html"])
 
 
-def _link(experiment: str) -> Cell:
-    return Cell(experiment, experiment=experiment)
-
-
 def _overview(experiments: Sequence[Results]) -> Table:
     def best(results: Results, depth: int) -> Cell:
         race = ranking(results, depth)
@@ -67,7 +63,7 @@ def _overview(experiments: Sequence[Results]) -> Table:
     depths = [depth for depth in (1, 5, 10) if depth in ran] or ran[:3]
     rows = [
         [
-            _link(each.name),
+            Cell(each.name, experiment=each.name),
             Cell(each.run["budget"]),
             Cell(" + ".join(str(source["atoms"]) for source in each.run["sources"])),
             Cell("{train:,} / {test:,}".format(**each.run["signals"])),
