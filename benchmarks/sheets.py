@@ -8,7 +8,6 @@ ridge is fitted anew for each.
 """
 
 import argparse
-import tempfile
 import time
 from pathlib import Path
 
@@ -16,15 +15,16 @@ import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont
 
-from lsalsa.cli.summaries import show_fit
+import lsalsa
+from lsalsa.cli.fit import show_fit
 from lsalsa.data.images import write_image
 from lsalsa.datasets.bundled import PHOTOS
 from lsalsa.datasets.catalog import load_dataset
-from lsalsa.signals.blending import Split, default_stride, separate_image
+from lsalsa.evaluation import quality
+from lsalsa.signals.blending import Split, separate_image
 from lsalsa.signals.patches import Grid
-from lsalsa.workflows.fitting import Fitted, fit_files
-from lsalsa.workflows.inputs import Reader
-from lsalsa.workflows.settings import Settings
+from lsalsa.workflows.fitting import Fitted
+from lsalsa.workflows.separating import OVERLAP
 
 #: Every fourth photograph is kept from ``fit``. The picture shows the first of them.
 UNSEEN = PHOTOS[::4]
@@ -37,18 +37,13 @@ def sheet(digits: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return tiles.swapaxes(1, 2).reshape(rows * 28, columns * 28)[: shape[0], : shape[1]]
 
 
-def fit(digits: np.ndarray, photos: list[np.ndarray], settings: Settings) -> Fitted:
-    with tempfile.TemporaryDirectory() as scratch:
-        folders = {name: Path(scratch, name) for name in ("ink", "photo")}
-        for number, group in enumerate(digits.reshape(-1, 100, 28, 28)):
-            write_image(folders["ink"] / f"{number:02}.png", sheet(group, (280, 280)))
-        for number, photo in enumerate(photos):
-            write_image(folders["photo"] / f"{number:02}.png", photo)
-        start = time.perf_counter()
-        fitted = fit_files(folders, Path(scratch, "model.safetensors"), settings, Reader(), print)
-    show_fit(fitted)
+def fit(digits: np.ndarray, photos: list[np.ndarray], steps: int | None) -> Fitted:
+    sheets = [sheet(group, (280, 280)) for group in digits.reshape(-1, 100, 28, 28)]
+    start, fitted = time.perf_counter(), list[Fitted]()
+    lsalsa.fit({"ink": sheets, "photo": photos}, kind="image", steps=steps, report=fitted.append)
+    show_fit(fitted[0])
     print(f"fit took {time.perf_counter() - start:.0f} s on {torch.get_num_threads()} threads")
-    return fitted
+    return fitted[0]
 
 
 def saturated_ridge(fitted: Fitted) -> Split:
@@ -72,7 +67,7 @@ def saturated_ridge(fitted: Fitted) -> Split:
 
 
 def psnr(found: np.ndarray, true: np.ndarray) -> float:
-    return float(-10 * np.log10(np.mean((found - true) ** 2)))
+    return float(quality.psnr(float(np.mean((found - true) ** 2)), 1))
 
 
 def draw(panels: dict[str, np.ndarray], path: Path) -> None:
@@ -96,10 +91,10 @@ def main() -> None:
     digits = rng.permutation(np.asarray(load_dataset("digits").train.pixels))
     photos = dict(zip(PHOTOS, load_dataset("photos").train.pixels, strict=True))
     seen = [photo for name, photo in photos.items() if name not in UNSEEN]
-    fitted = fit(digits[:4000], seen, Settings(steps=arguments.steps))
+    fitted = fit(digits[:4000], seen, arguments.steps)
     ridge, patch = fitted.ridge, fitted.encoder.signal_format.patch
     assert ridge is not None and patch is not None
-    grid = Grid(patch, default_stride(patch))
+    grid = Grid(patch, patch // OVERLAP)
     baselines: dict[str, Split] = {
         "sum": lambda patches: [part.numpy() for part in ridge.split(torch.from_numpy(patches))],
         "8-bit": saturated_ridge(fitted),

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lsalsa.encoders.registry import make_encoder as make_encoder
     from lsalsa.errors import ConvergenceWarning as ConvergenceWarning
     from lsalsa.errors import InputError as InputError
+    from lsalsa.errors import InputWarning as InputWarning
     from lsalsa.estimators import SparseEncoder as SparseEncoder
     from lsalsa.solvers.exact import Solution as Solution
     from lsalsa.solvers.exact import solve as solve
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from lsalsa.storage import load as load
     from lsalsa.storage import save as save
     from lsalsa.training.api import train as train
+    from lsalsa.workflows.encoding import encode as encode
+    from lsalsa.workflows.fitting import fit as fit
+    from lsalsa.workflows.separating import separate as separate
 
 __version__ = "0.1.0"
 
@@ -28,12 +32,16 @@ _HOMES = {
     "Dictionary": "dictionary",
     "Encoder": "encoders.base",
     "InputError": "errors",
+    "InputWarning": "errors",
     "Solution": "solvers.exact",
     "SparseEncoder": "estimators",
+    "encode": "workflows.encoding",
+    "fit": "workflows.fitting",
     "learn_dictionary": "solvers.learning",
     "load": "storage",
     "make_encoder": "encoders.registry",
     "save": "storage",
+    "separate": "workflows.separating",
     "solve": "solvers.exact",
     "train": "training.api",
 }

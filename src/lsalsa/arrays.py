@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -121,6 +121,15 @@ def check_count(value: object, what: str, least: int = 1) -> int:
 def blocks(n_rows: int, width: int) -> Iterator[slice]:
     step = max(1, BLOCK_ENTRIES // max(1, width))
     return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
+
+
+def fill(whole: np.ndarray, parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Join blocks of rows in ``whole``, holding one of them at a time."""
+    start = 0
+    for part in parts:
+        whole[start : start + len(part)] = part
+        start += len(part)
+    return whole
 
 
 def to_numpy(values: Array) -> np.ndarray:

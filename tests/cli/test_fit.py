@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import lsalsa
-from lsalsa.workflows.samples import hold_out
+from lsalsa.workflows.samples import share_out
 
 
 def figures(printed, label):
@@ -29,7 +29,7 @@ def test_an_encoder_is_accurate_at_any_scale_and_fit_reports_its_test_error(shel
         best = lsalsa.solve(encoder.dictionary, rows).codes
         return 100 * np.linalg.norm(encoder.encode(rows) - best) / np.linalg.norm(best)
 
-    tested = signals[hold_out(1000, np.random.default_rng(0))[2]]
+    tested = signals[share_out(1000, 100, np.random.default_rng(0))[2]]
     assert figures(printed, "encoder")[0] == pytest.approx(error(tested), abs=0.06)
     assert error(signals[1000:]) < 10
     assert figures(printed, "exact")[2] == pytest.approx(89, abs=3)

@@ -1,16 +1,12 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from lsalsa import InputError
-from lsalsa.data.tables import Table
 from lsalsa.signals.columns import match_columns
 
 
 def match(found, names):
-    table = Table(np.array([[400.0, 410.5]]), found, ())
-    return np.arange(2)[match_columns(Path("t"), table, 2, names, print)].tolist()
+    return np.arange(2)[match_columns(np.array([[400.0, 410.5]]), found, 2, names, "t")].tolist()
 
 
 def test_numbers_match_by_value_and_case_counts_where_it_must():
@@ -19,7 +15,7 @@ def test_numbers_match_by_value_and_case_counts_where_it_must():
 
 
 def test_a_header_that_passed_for_a_signal_is_noticed():
-    with pytest.raises(InputError, match="give --header"):
+    with pytest.raises(InputError, match="give `header=True`"):
         match(None, ("400", "410.5"))
 
 

@@ -1,5 +1,6 @@
 """The command line. Commands import the library when they run, so that ``--help`` is instant."""
 
+import logging
 import signal
 import threading
 import warnings
@@ -19,8 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. What a user can mend gets one line."""
     status: object = 1
     try:
-        with warnings.catch_warnings(), _terminating_cleanly():
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        with _telling(), _terminating_cleanly():
             get_command(app).main(arguments, prog_name="lsalsa")
     except SystemExit as stop:
         status = stop.code or 0
@@ -36,6 +36,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if status == _INTERRUPTED:
         say("Interrupted. No half-written file was left.")
     return status if isinstance(status, int) else 1
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def _telling() -> Iterator[None]:
+    """Print the library's notes and warnings as plain lines."""
+    logger, handler = logging.getLogger("lsalsa"), _Notes()
+    level, logger.propagate = logger.level, False
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = True
 
 
 @contextmanager

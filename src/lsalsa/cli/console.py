@@ -1,8 +1,16 @@
 """Printing plain text: names from files are never read as markup or as terminal commands."""
 
+import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TextIO
+
+#: An option as the library's messages write it, such as `patch=3`.
+_OPTION = re.compile(
+    r"`(alpha|atoms|background|by_position|center|constraint|depth|device|exact|header|patch|raw"
+    r"|seed|steps|stride|tol)(?:='?([\w.]+)'?)?`"
+)
 
 
 def show(text: str) -> None:
@@ -12,7 +20,19 @@ def show(text: str) -> None:
 
 def say(text: str) -> None:
     """Print a note or an error, apart from the results."""
-    _write(text, sys.stderr)
+    _write(_OPTION.sub(_as_flag, text), sys.stderr)
+
+
+def _as_flag(option: re.Match[str]) -> str:
+    name, value = option[1].replace("_", "-"), option[2]
+    if value in (None, "True", "False"):
+        return f"--no-{name}" if value == "False" else f"--{name}"
+    return f"--{name} {value}"
+
+
+def show_files(files: Sequence[Path]) -> None:
+    more = f" and {len(files) - 6:,} more" if len(files) > 6 else ""
+    show(f"Wrote {', '.join(map(str, files[:6]))}{more}")
 
 
 def show_table(rows: Sequence[Sequence[str]]) -> None:

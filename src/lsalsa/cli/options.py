@@ -1,50 +1,54 @@
 """Arguments and options that several commands share."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable
+from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from lsalsa.errors import InputError
-from lsalsa.names import check_name
-
 Model = Annotated[Path, Argument(metavar="MODEL", help="A model file from `lsalsa fit`.")]
 Signals = Annotated[
-    Path, Argument(metavar="INPUT", help="A table, an image or a folder of images.")
+    Path, Argument(metavar="INPUT", help="A table, an image, or a folder of either.")
 ]
-
-Key = Annotated[str | None, Option(help="Tables: the array to read from a .npz or .mat file.")]
-Header = Annotated[
-    bool | None, Option("--header/--no-header", help="Tables: whether the first row is names.")
-]
-Index = Annotated[
-    bool | None, Option("--index/--no-index", help="Tables: whether the first column is names.")
-]
-Decimal = Annotated[str | None, Option(help="Tables: the decimal mark, '.' or ','.")]
-Delimiter = Annotated[str | None, Option(help="Tables: the character between cells.")]
-Encoding = Annotated[str | None, Option(help="Tables: the text encoding, such as cp1250.")]
 ByPosition = Annotated[
     bool, Option("--by-position", help="Tables: match columns by position, not by name.")
 ]
 
+#: The type and the help of each field of ``TableOptions``.
+_TABLE: dict[str, tuple[Any, str]] = {
+    "transpose": (bool, "whether each column is a signal, as in most instruments' exports"),
+    "key": (str, "the array of a .npz or .mat file, or the sheet of a workbook"),
+    "header": (bool, "whether the first row is names"),
+    "index": (bool, "whether the first column is names"),
+    "decimal": (str, "the decimal mark, '.' or ','"),
+    "delimiter": (str, "the character between cells"),
+    "encoding": (str, "the text encoding, such as cp1250"),
+}
 
-def parse_sources(path: Path | None, sources: Sequence[str]) -> dict[str, Path]:
-    """The path of each source, from either INPUT or several ``--source NAME=PATH``."""
-    if path is not None and not sources:
-        return {"signal": path}
-    if path is not None or len(sources) < 2:
-        raise InputError(
-            "give either INPUT, for an encoder, or --source NAME=PATH two or more times, "
-            "for a separator"
-        )
-    paths: dict[str, Path] = {}
-    for source in sources:
-        name, _, place = source.partition("=")
-        if not place:
-            raise InputError(f"--source takes NAME=PATH, such as ink=scans, not {source!r}")
-        if check_name(name, "a source").casefold() in map(str.casefold, paths):
-            raise InputError(f"two sources are named {name!r}; give each a name of its own")
-        # Not every shell expands a ~ that follows an equals sign.
-        paths[name] = Path(place).expanduser() if place.startswith("~/") else Path(place)
-    return paths
+
+def table_options(
+    argument: str = "table", prefix: str = "", about: str = "Tables"
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command a flag for each table option, gathered in its keyword ``argument``."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            from lsalsa.data.tables import TableOptions
+
+            table = TableOptions(**{name: given.pop(prefix + name) for name in _TABLE})
+            command(**given, **{argument: table})
+
+        parameters = [p for p in signature(command).parameters.values() if p.name != argument]
+        for name, (kind, text) in _TABLE.items():
+            flag: Any = Annotated[kind | None, Option(help=f"{about}: {text}.")]
+            parameters.append(
+                Parameter(prefix + name, Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+            )
+        run.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return run
+
+    return decorate

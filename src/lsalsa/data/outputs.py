@@ -2,8 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -54,3 +54,13 @@ def writing(path: Path) -> Iterator[BinaryIO]:
     """An open file that becomes ``path`` if the block ends well."""
     with naming(path), atomic(path) as scratch, scratch.open("wb") as file:
         yield file
+
+
+@contextmanager
+def writing_all(paths: Sequence[Path]) -> Iterator[list[BinaryIO]]:
+    """No file is replaced until all are written, so that old and new ones never mix."""
+    with ExitStack() as stack:
+        files = [stack.enter_context(writing(path)) for path in paths]
+        yield files
+        for file in files:
+            file.flush()

@@ -1,4 +1,4 @@
-"""How close separated signals are to the true ones. Each measure gives one value a signal."""
+"""How close signals are to the true ones. Measures of tensors give one value a signal."""
 
 import numpy as np
 import torch
@@ -11,9 +11,15 @@ def squared_error(estimate: Tensor, truth: Tensor) -> Tensor:
     return (estimate - truth).square().mean(1)
 
 
+def relative_error(estimate: np.ndarray, truth: np.ndarray) -> float:
+    """‖estimate − truth‖ / ‖truth‖, over all signals at once."""
+    error, size = (float(np.linalg.norm(each.astype(float))) for each in (estimate - truth, truth))
+    return error / size if size else (np.inf if error else 0.0)
+
+
 def psnr(mean_squared_error: np.ndarray | float, peak: float) -> np.ndarray:
     """In dB. It takes the error pooled over signals, so a few flat patches cannot inflate it."""
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         return 10 * np.log10(peak**2 / np.asarray(mean_squared_error))
 
 

@@ -42,7 +42,7 @@ def time_interleaved(
 
     samples: dict[K, list[float]] = {key: [] for key in calls}
     latest = dict.fromkeys(calls, math.inf)
-    for turn in tqdm(range(repeats + 1), "timing", leave=False):
+    for turn in tqdm(range(repeats + 1), "timing", leave=False, disable=None):
         for key, call in calls.items():
             latest[key] = measure(call, max(1, math.ceil(least_seconds / latest[key])))
             if turn:

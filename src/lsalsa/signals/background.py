@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lsalsa.errors import InputError, Say
+from lsalsa.errors import InputError, note
 
 Background: TypeAlias = Literal["auto", "black", "white"]
 
@@ -36,27 +36,27 @@ def _sample(image: np.ndarray) -> np.ndarray:
 
 
 def settle_background(
-    sources: Mapping[str, list[np.ndarray]], background: Background, say: Say
+    sources: Mapping[str, list[np.ndarray]], background: Background
 ) -> tuple[float, float]:
-    """Choose the ``pixel_range``. Paper that is to be mixed is made white, in place."""
+    """Choose the ``pixel_range``. In the lists, paper that is to be mixed is made white."""
     grounds = {name: ground(images) for name, images in sources.items()}
     on_paper = [name for name, colour in grounds.items() if colour == "white"]
     if background == "black" or (background == "auto" and not on_paper):
         if len(sources) > 1:
-            say("Sources are taken to add light. For dark marks, give --background white.")
+            note("Sources are taken to add light. For dark marks, give `background='white'`.")
         return 0.0, 1.0
     if background == "auto":
         if on_black := [name for name, colour in grounds.items() if colour == "black"]:
             raise InputError(
                 f"{on_paper[0]} is dark on white, but {on_black[0]} is light on black; invert one, "
-                "or give --background white if mixing darkens and black if it lightens"
+                "or give `background='white'` if mixing darkens and black if it lightens"
             )
-        say(f"{', '.join(on_paper)} looks like ink on paper; if not, give --background black.")
-    say("White counts as zero, so marks darken what they lie on.")
+        note(f"{', '.join(on_paper)} looks like ink on paper; if not, give `background='black'`.")
+    note("White counts as zero, so marks darken what they lie on.")
     if len(sources) > 1:
         for name in on_paper:
-            say(f"The paper of {name} was made pure white, so that its tint is not taken for ink.")
-            for image in sources[name]:
+            note(f"The paper of {name} was made pure white, so that its tint is not taken for ink.")
+            for number, image in enumerate(sources[name]):
                 if _ground(image) == "white":
-                    np.minimum(image / np.median(_sample(image)), 1, out=image)
+                    sources[name][number] = np.minimum(image / np.median(_sample(image)), 1)
     return 1.0, 0.0

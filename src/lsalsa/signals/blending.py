@@ -13,10 +13,6 @@ from lsalsa.signals.patches import Grid
 Split = Callable[[np.ndarray], Iterable[np.ndarray]]
 
 
-def default_stride(patch: int) -> int:
-    return max(1, patch // 4)
-
-
 def separate_image(
     image: np.ndarray,
     split: Split,

@@ -1,55 +1,49 @@
 """Matching a table's columns to those that a model was fitted on."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
-from lsalsa import arrays
-from lsalsa.data.tables import Table
-from lsalsa.encoders.base import Encoder
-from lsalsa.errors import InputError
-from lsalsa.workflows.inputs import Say
+from lsalsa.arrays import Array, labels_of
+from lsalsa.errors import InputError, note, warn
 
 
-def table_blocks(
-    path: Path, table: Table, encoder: Encoder, say: Say, stride: int | None, by_position: bool
-) -> Iterator[np.ndarray]:
-    """Check the table against the model at once, and then give its signals a block at a time."""
-    if stride is not None:
-        raise InputError(f"--stride is for images, and {path} is a table; drop it")
-    names = None if by_position else encoder.signal_format.columns
-    columns = match_columns(path, table, encoder.dictionary.n_features, names, say)
-    return (table.values[at][:, columns] for at in arrays.blocks(*table.values.shape))
+def in_order(table: Array, names: Sequence[str] | None) -> Array:
+    """The columns ``names`` of a table that has labels, such as a DataFrame; else ``table``."""
+    if names is None or (labels := labels_of(table)) is None:
+        return table
+    return np.asarray(table)[:, by_name(labels, names)]
 
 
 def match_columns(
-    path: Path, table: Table, width: int, names: Sequence[str] | None, say: Say
+    rows: Array, labels: Sequence[str] | None, width: int, names: Sequence[str] | None, what: str
 ) -> slice | np.ndarray:
-    """Which of the table's columns, in which order, make a signal of ``width`` features.
+    """Which columns of ``rows``, in which order, make a signal of ``width`` features.
 
     They go by name where both the model and the table have names, and otherwise by position.
     """
-    if names is not None and table.columns is not None:
-        return _by_name(path, table.columns, names, say)
-    n_rows, found = table.values.shape
+    if names is not None and labels is not None:
+        return by_name(labels, names, what)
+    n_rows, found = rows.shape
     if found != width:
         hint = "transpose it" if n_rows == width else "give a table like the one it was fitted on"
         raise InputError(
-            f"{path} has {found} columns, but the model takes {width}, one signal a row; {hint}"
+            f"{what} has {found} columns, but the model takes {width}, one signal a row; {hint}"
         )
     if names is not None:
-        if n_rows and table.values[0].tolist() == [_identity(name) for name in names]:
+        if n_rows and rows[0].tolist() == [_identity(name) for name in names]:
             raise InputError(
-                f"the first row of {path} equals the model's column names; give --header, or "
-                "--by-position if it is a signal"
+                f"the first row of {what} equals the model's column names; give `header=True` "
+                "to read it so, or `by_position=True` if it is a signal"
             )
-        say(f"{path} has no header, so its columns are taken to be {_some(names)}.")
+        note(f"{what} has no header, so its columns are taken to be {_some(names)}.")
+    elif labels is not None:
+        warn(f"the model knows no column names, so the columns of {what} are taken in their order")
     return slice(None)
 
 
-def _by_name(
-    path: Path, found: Sequence[str], names: Sequence[str], say: Say
+def by_name(
+    found: Sequence[str], names: Sequence[str], what: str = "the table"
 ) -> slice | np.ndarray:
     # Case is ignored, unless it is all that tells two columns apart.
     loose = all(len(set(map(str.casefold, each))) == len(set(each)) for each in (found, names))
@@ -59,16 +53,16 @@ def _by_name(
     if have == wanted:
         return slice(None)
     position, used = {key: at for at, key in enumerate(have)}, set(wanted)
-    remedy = "rename its columns, or give --by-position to ignore names"
+    remedy = "rename its columns, or give `by_position=True` to ignore names"
     if missing := [name for name, key in zip(names, wanted, strict=True) if key not in position]:
         raise InputError(
-            f"{path} lacks the model's columns {_some(missing)} (it has {_some(found)}); {remedy}"
+            f"{what} lacks the model's columns {_some(missing)} (it has {_some(found)}); {remedy}"
         )
     if len(position) < len(have) or len(used) < len(wanted):
-        raise InputError(f"{path} cannot be matched to the model, as names repeat; {remedy}")
-    unused = [name for name, key in zip(found, have, strict=True) if key not in used]
-    left_out = f", and {_some(unused)} left out" if unused else ""
-    say(f"{path}: columns were put in the model's order{left_out}.")
+        raise InputError(f"{what} cannot be matched to the model, as names repeat; {remedy}")
+    note(f"The columns of {what} were put in the model's order.")
+    if unused := [name for name, key in zip(found, have, strict=True) if key not in used]:
+        warn(f"{what} has columns that the model lacks: {_some(unused)} left out")
     return np.array([position[key] for key in wanted])
 
 

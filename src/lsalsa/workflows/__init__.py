@@ -1,1 +1,1 @@
-"""From a user's files to results on disk: the logic under the command line."""
+"""The command line's verbs, on arrays: no paths and no printing."""

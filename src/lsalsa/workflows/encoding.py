@@ -1,130 +1,124 @@
-"""From a model and a table or images to a file of codes, in bounded memory."""
+"""``lsalsa.encode``: the codes of rows, or of the patches of whole images."""
 
-import json
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from lsalsa import arrays
-from lsalsa.data.images import ImageFolder
-from lsalsa.data.outputs import check_outputs, writing
-from lsalsa.data.tables import Table
-from lsalsa.data.tables.writers import WRITERS
+from lsalsa.arrays import Array
+from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.separator import Separator
-from lsalsa.errors import ConvergenceWarning, InputError
-from lsalsa.signals.columns import table_blocks
-from lsalsa.signals.levels import to_signals
-from lsalsa.signals.patches import Grid
+from lsalsa.errors import ConvergenceWarning, InputError, note, warn
+from lsalsa.signals.levels import to_grey, to_signals
 from lsalsa.solvers.exact import solve
-from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
+from lsalsa.workflows.inputs import Kind, as_encoder, as_images, as_table, grid_for, table_blocks
+
+_TOLERANCE = 1e-5
 
 
-@dataclass
-class Encoded:
-    """A tally of what was written. The gaps are known only for exact codes."""
-
-    n_signals: int
-    n_atoms: int
-    files: list[Path] = field(default_factory=list)
-    non_zeros: int = 0
-    worst_gap: float = 0.0
-    total_gap: float = 0.0
-    short: int = 0
-
-
-def encode_file(
-    model: Path,
-    path: Path,
-    output: Path,
-    reader: Reader,
-    say: Say,
+def encode(
+    model: Encoder | Dictionary,
+    data: Array,
     *,
+    kind: Kind | None = None,
+    exact: bool = False,
     tol: float | None = None,
     stride: int | None = None,
     by_position: bool = False,
     progress: bool = False,
-) -> Encoded:
-    """Write the encoder's codes or, given ``tol``, optimal ones with that duality gap."""
-    suffix = output.suffix.lower()
-    check_outputs([output], [model, path])
-    if suffix not in WRITERS:
-        raise InputError(f"cannot tell the format of {output}; end it in {', '.join(WRITERS)}")
-    if tol is not None:
-        arrays.check_positive(tol, "--tol")
-    encoder = load_encoder(model, say)
-    given, layout = reader.read(path, say), None
-    if isinstance(given.content, Table):
-        n_signals = len(given.content.values)
-        signals = table_blocks(path, given.content, encoder, say, stride, by_position)
-    else:
-        patch = patch_size(encoder, path)
-        grid = Grid(patch, patch if stride is None else stride)
-        layout = _layout(given.content, grid)
-        n_signals = sum(image["rows"] * image["columns"] for image in layout["images"])
-        signals = (
-            to_signals(block.patches, encoder.signal_format.pixel_range)
-            for image in given.content.images
-            for block in grid.blocks(image)
-        )
-        say(
-            f"Each row is the code of a grey {patch}×{patch} patch, taken every {grid.stride} "
-            "pixels: left to right, then top to bottom, then image by image."
-        )
-    if isinstance(encoder, Separator) and tol is None:
-        say("A separator's codes serve its separation; for optimal codes, give --exact.")
+) -> Array:
+    """Return the codes, (n_signals, n_atoms), of each row, or of each patch of grey images.
 
-    # A source's name starts with a letter or a digit, so no header can pass for a formula.
-    names = [f"{name}_{i}" for name, size in encoder.dictionary.sizes.items() for i in range(size)]
-    dtype = np.dtype(np.float32 if tol is None else np.float64)
-    tally = Encoded(n_signals, len(names), [output])
-    if layout:
-        tally.files.append(output.with_name(f"{output.name}.json"))
-    least = {".npy": dtype.itemsize, ".csv": 2, ".npz": 0}[suffix] * n_signals * len(names)
-    check_outputs(tally.files, [model, *given.files], size=least)
-    with ExitStack() as stack:
-        if layout:
-            stack.enter_context(writing(tally.files[1])).write(
-                json.dumps(layout, indent=2).encode()
+    Parameters
+    ----------
+    data : (n_signals, n_features), an image, or a list of images
+        Patches go left to right, then top to bottom, then image by image.
+    kind : "rows" or "image", optional
+        What ``data`` is; by default, what the model was fitted on.
+    exact, tol
+        Give optimal codes, in float64, with a relative duality gap of ``tol`` (1e-5).
+    stride : int, optional
+        Pixels between patches. By default, none overlap.
+    by_position : bool
+        Ignore the names of a table's columns.
+    """
+    stream = CodeStream(model, data, kind, exact, tol, stride, by_position, progress)
+    return arrays.like(arrays.fill(np.empty(stream.shape, stream.dtype), stream), data)
+
+
+@dataclass
+class Gaps:
+    """The relative duality gaps of the exact codes so far."""
+
+    worst: float = 0.0
+    total: float = 0.0
+    short: int = 0
+
+
+@dataclass
+class CodeStream:
+    """The codes of :func:`encode`, a block at a time. The input is checked at once."""
+
+    model: Encoder | Dictionary
+    data: Array
+    kind: Kind | None
+    exact: bool
+    tol: float | None
+    stride: int | None
+    by_position: bool
+    progress: bool
+    gaps: Gaps = field(default_factory=Gaps, init=False)
+
+    def __post_init__(self) -> None:
+        if self.tol is not None and not self.exact:
+            raise InputError("`tol` is the tolerance of `exact=True`; give both")
+        self.tolerance = (
+            _TOLERANCE if self.tol is None else arrays.check_positive(self.tol, "`tol`")
+        )
+        self.encoder = encoder = as_encoder(self.model)
+        self.grid = grid = grid_for(encoder, self.kind, self.stride, overlap=1)
+        if grid is None:
+            table = as_table(self.data, "the table")
+            count, self._signals = len(table.values), table_blocks(encoder, table, self.by_position)
+        else:
+            images = as_images(self.data, "the input")
+            if any(image.ndim == 3 for image in images):
+                warn("colour images are turned grey; to encode each colour, give it by itself")
+            count = sum(grid.size(image.shape) for image in images)
+            self._signals = (
+                to_signals(block.patches, encoder.signal_format.pixel_range)
+                for image in images
+                for block in grid.blocks(to_grey(image))
             )
-        file = stack.enter_context(writing(output))
-        bar = stack.enter_context(tqdm(desc="encoding", total=n_signals, disable=not progress))
-        WRITERS[suffix](file, _codes(encoder, signals, tol, tally, bar), n_signals, names, dtype)
-    return tally
+            note(
+                f"Each row is the code of a grey {grid.patch}×{grid.patch} patch, taken every "
+                f"{grid.stride} pixels: left to right, then top to bottom, then image by image."
+            )
+        if isinstance(encoder, Separator) and not self.exact:
+            note("A separator's codes serve its separation; for optimal codes, give `exact=True`.")
+        self.shape = count, encoder.dictionary.n_atoms
+        self.dtype = np.dtype(np.float64 if self.exact else np.float32)
 
+    def __iter__(self) -> Iterator[np.ndarray]:
+        with tqdm(desc="encoding", total=self.shape[0], disable=not self.progress) as bar:
+            for block in self._signals:
+                for at in arrays.blocks(len(block), self.shape[1]):
+                    yield self._solve(block[at]) if self.exact else self.encoder.encode(block[at])
+                    bar.update(at.stop - at.start)
+        if self.gaps.short:
+            message = f"{self.gaps.short:,} codes fell short of the tolerance; raise `tol`"
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
-def _layout(folder: ImageFolder, grid: Grid) -> dict[str, Any]:
-    images, first = [], 0
-    for path, image in zip(folder.paths, folder.images, strict=True):
-        height, width = image.shape
-        rows, columns = grid.count(height), grid.count(width)
-        sizes = {"height": height, "width": width, "rows": rows, "columns": columns}
-        images.append({"path": path.as_posix(), "first": first, **sizes})
-        first += rows * columns
-    return {"patch": grid.patch, "stride": grid.stride, "images": images}
-
-
-def _codes(
-    encoder: Encoder, signals: Iterator[np.ndarray], tol: float | None, tally: Encoded, bar: tqdm
-) -> Iterator[np.ndarray]:
-    for block in signals:
-        for at in arrays.blocks(len(block), tally.n_atoms):
-            if tol is None:
-                codes = encoder.encode(block[at])
-            else:
-                # One count at the end says more than a warning for each block.
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                    best = solve(encoder.dictionary, block[at], tol=tol, warm_start=encoder)
-                codes = best.codes
-                tally.worst_gap = max(tally.worst_gap, float(best.gap.max()))
-                tally.total_gap += float(best.gap.sum())
-                tally.short += int((~best.converged).sum())
-            tally.non_zeros += int(np.count_nonzero(codes))
-            bar.update(len(codes))
-            yield codes
+    def _solve(self, signals: np.ndarray) -> np.ndarray:
+        encoder, gaps = self.encoder, self.gaps
+        # One count at the end says more than a warning for each block.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            best = solve(encoder.dictionary, signals, tol=self.tolerance, warm_start=encoder)
+        gaps.worst = max(gaps.worst, float(best.gap.max()))
+        gaps.total += float(best.gap.sum())
+        gaps.short += int((~best.converged).sum())
+        return best.codes

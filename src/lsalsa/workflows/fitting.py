@@ -1,20 +1,21 @@
-"""From files to a saved model: an encoder for one input, a separator for several."""
+"""``lsalsa.fit``: an encoder for one kind of signal, or a separator for several."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from lsalsa.data.outputs import check_outputs, naming
+from lsalsa.arrays import Array
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
-from lsalsa.encoders.ridge import Ridge, fit_ridge
-from lsalsa.encoders.separator import Separator
+from lsalsa.encoders.ridge import Ridge
+from lsalsa.errors import InputError, note
+from lsalsa.names import check_name
+from lsalsa.signals.background import Background
+from lsalsa.signals.splits import paired
 from lsalsa.solvers.learning import learn_dictionary
-from lsalsa.storage import save
-from lsalsa.workflows.inputs import Reader, Say
-from lsalsa.workflows.samples import Sample, Samples, draw_samples
+from lsalsa.workflows.inputs import Kind
+from lsalsa.workflows.samples import Samples, draw_samples, title
 from lsalsa.workflows.scores import CodeScores, SourceScores, score_codes, score_sources
 from lsalsa.workflows.settings import Settings
 
@@ -30,77 +31,95 @@ class Fitted:
     ridge: Ridge | None = None
 
 
-def fit_files(
-    paths: Mapping[str, Path],
-    output: Path,
-    settings: Settings,
-    reader: Reader,
-    say: Say,
+def fit(
+    data: Array | Mapping[str, Array],
     *,
+    kind: Kind = "rows",
+    atoms: int | None = None,
+    alpha: float | None = None,
+    depth: int | None = None,
+    steps: int | None = None,
+    patch: int | None = None,
+    background: Background = "auto",
+    by_position: bool = False,
+    seed: int = 0,
     progress: bool = False,
-) -> Fitted:
-    """Fit a model to the file or folder of each source, and save it as ``output``."""
-    check_outputs([output], paths.values())
-    inputs = {name: reader.read(path, say) for name, path in paths.items()}
-    check_outputs([output], [file for each in inputs.values() for file in each.files])
-    samples = draw_samples(inputs, settings, say)
-    del inputs  # A folder's pixels can take gigabytes.
+    report: Callable[[Fitted], object] | None = None,
+) -> Encoder:
+    """Learn a dictionary and its encoder or, from several sources, a separator.
 
+    Parameters
+    ----------
+    data : (n_signals, n_features), an image, or a list of images of any sizes
+        For a separator, a mapping from each source's name to such clean examples of it.
+    kind : "rows" or "image"
+    atoms, alpha, depth, steps, patch : optional
+        By default, chosen from the data. ``atoms`` counts those of one source.
+    background : "auto", "black" or "white"
+        The colour of nothing: white for dark ink on paper.
+    by_position : bool
+        Ignore the names of tables' columns.
+    report : optional
+        Is given the model's error and speed on signals that it has not seen.
+    """
+    settings = Settings(atoms, alpha, depth, steps, patch, background, by_position, seed)
+    samples = draw_samples(_by_source(data), kind, settings)
+    del data  # A folder's pixels can take gigabytes.
     sources = samples.sources
     width = next(iter(sources.values())).training.shape[1]
     dictionaries = {}
     for name, sample in sources.items():
-        say(f"Learning the atoms of {paths[name]}.")
+        note(f"Learning the atoms of {title(name, sources)}.")
         dictionaries[name] = learn_dictionary(
             sample.training,
             settings.n_atoms(width, len(sources)),
             settings.alpha or "auto",
             steps=settings.dictionary_steps,
-            seed=settings.seed,
+            seed=seed,
             progress=progress,
         )
     dictionary, depth = Dictionary.concat(dictionaries), settings.n_layers(len(sources))
     n_signals = max(len(sample.training) for sample in sources.values())
     steps = settings.n_steps(n_signals, width, len(sources))
-    say(f"Training for up to {steps:,} steps.")
-    train = _fit_separator if len(sources) > 1 else _fit_encoder
-    fitted = train(dictionary, depth, samples, steps, settings.seed, progress)
-    with naming(output):
-        save(fitted.encoder, output)
-    return fitted
+    note(f"Training for up to {steps:,} steps.")
+    if len(sources) > 1:
+        encoder, ridge = _train_separator(dictionary, depth, samples, steps, seed, progress)
+    else:
+        # Lightning takes seconds to load, which a refusal should not wait for.
+        from lsalsa.workflows.imitation import train_encoder
 
-
-def _fit_encoder(
-    dictionary: Dictionary, depth: int, samples: Samples, steps: int, seed: int, progress: bool
-) -> Fitted:
-    # Lightning takes seconds to load, which a refusal should not wait for.
-    from lsalsa.workflows.imitation import train_encoder
-
-    (sample,) = samples.sources.values()
-    signals = sample.training, sample.validation
-    encoder = train_encoder(
-        "lsalsa_plus", dictionary, depth, *signals, steps=steps, seed=seed, progress=progress
-    )
+        (sample,), ridge = sources.values(), None
+        signals = sample.training, sample.validation
+        encoder = train_encoder(
+            "lsalsa_plus", dictionary, depth, *signals, steps=steps, seed=seed, progress=progress
+        )
     encoder.signal_format = samples.signal_format
-    return Fitted(encoder, score_codes(encoder, sample.test), samples)
+    if report:
+        tests = [sample.test for sample in sources.values()]
+        scores = (
+            score_sources(encoder, ridge, paired(tests, np.random.default_rng([seed, 1])))
+            if ridge
+            else score_codes(encoder, tests[0])
+        )
+        report(Fitted(encoder, scores, samples, ridge))
+    return encoder
 
 
-def _fit_separator(
+def _train_separator(
     dictionary: Dictionary, depth: int, samples: Samples, steps: int, seed: int, progress: bool
-) -> Fitted:
+) -> tuple[Encoder, Ridge | None]:
+    from lsalsa.encoders.ridge import fit_ridge
+    from lsalsa.encoders.separator import Separator
     from lsalsa.training.fit import fit
     from lsalsa.training.recipe import Hardware, Recipe
     from lsalsa.training.tasks import RecoverSources
     from lsalsa.workflows.saturation import RecoverSaturated
 
-    sources: Sequence[Sample] = list(samples.sources.values())
-    rng = np.random.default_rng(seed)
+    sources = samples.sources.values()
     training = [source.training for source in sources]
-    validation = _paired([source.validation for source in sources], rng)
-    test = _paired([source.test for source in sources], rng)
+    validation = paired([source.validation for source in sources], np.random.default_rng(seed))
     ridge = fit_ridge(training, validation)
     separator = Separator(dictionary, depth=depth)
-    separator.signal_format = samples.signal_format
     separator.start_from(ridge)
     task = RecoverSources(training, validation)
     if samples.signal_format.patch and all(0 <= t.min() <= t.max() <= 1 for t in training):
@@ -109,10 +128,13 @@ def _fit_separator(
         task = RecoverSaturated(training, validation, order)
     label = "training" if progress else None
     fit(separator, task, Recipe(max_steps=steps, seed=seed), Hardware(), label=label)
-    return Fitted(separator, score_sources(separator, ridge, test), samples, ridge)
+    return separator, ridge
 
 
-def _paired(sources: Sequence[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
-    """Equally many rows of each source, so that row i of all makes mixture i."""
-    count = max(1024, *map(len, sources))
-    return [rows[rng.permutation(count) % len(rows)] for rows in sources]
+def _by_source(data: Array | Mapping[str, Array]) -> Mapping[str, Array]:
+    if not isinstance(data, Mapping):
+        return {"signal": data}
+    names = {check_name(name, "a source").casefold() for name in data}
+    if not data or len(names) < len(data):
+        raise InputError(f"the sources need names that differ by more than case, not {list(data)}")
+    return data

@@ -1,9 +1,8 @@
 """How good and how fast a fitted model is, on signals that it has not seen."""
 
-import math
-import timeit
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,6 +10,8 @@ import torch
 from lsalsa.arrays import to_tensor
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.ridge import Ridge
+from lsalsa.evaluation.quality import psnr, relative_error, squared_error
+from lsalsa.evaluation.timing import time_interleaved
 from lsalsa.solvers.exact import solve
 
 
@@ -47,47 +48,39 @@ class SourceScores:
 
 def score_codes(encoder: Encoder, signals: np.ndarray) -> CodeScores:
     dictionary = encoder.dictionary
-    optimal = solve(dictionary, signals).codes
-
-    def measure(encode: Callable[[np.ndarray], np.ndarray]) -> Coding:
-        codes = encode(signals)
-        return Coding(
-            _relative_error(codes, optimal),
-            _relative_error(dictionary.decode(codes), signals),
-            float(np.mean(codes == 0)),
-            _speed(encode, signals),
-        )
-
-    exact = measure(lambda rows: solve(dictionary, rows, warm_start=encoder).codes)
-    return CodeScores(len(signals), measure(encoder.encode), exact)
+    rivals: dict[str, Callable[..., np.ndarray]] = {
+        "encoder": encoder.encode,
+        "exact": lambda rows: solve(dictionary, rows, warm_start=encoder).codes,
+    }
+    optimal, scores = solve(dictionary, signals).codes, {}
+    for name, speed in _speeds(rivals, signals).items():
+        codes = rivals[name](signals)
+        errors = relative_error(codes, optimal), relative_error(dictionary.decode(codes), signals)
+        scores[name] = Coding(*errors, float(np.mean(codes == 0)), speed)
+    return CodeScores(len(signals), **scores)
 
 
 def score_sources(separator: Encoder, ridge: Ridge, truth: Sequence[np.ndarray]) -> SourceScores:
-    mixtures = to_tensor(sum(truth), torch.float32)
-
-    def measure(split: Callable[..., Sequence[torch.Tensor]]) -> Separation:
+    tensor = partial(to_tensor, dtype=torch.float32)
+    rivals: dict[str, Callable[..., list[torch.Tensor]]] = {
+        "separator": lambda rows: list(separator.separate(tensor(rows)).values()),
+        "ridge": lambda rows: ridge.split(tensor(rows)),
+    }
+    mixtures, scores = np.sum(truth, axis=0, dtype=np.float32), {}
+    for name, speed in _speeds(rivals, mixtures).items():
         decibels = {}
-        for name, part, true in zip(
-            separator.dictionary.sizes, split(mixtures), truth, strict=True
-        ):
-            peak = 1.0 if separator.signal_format.patch else np.mean(np.square(true, dtype=float))
-            with np.errstate(divide="ignore", invalid="ignore"):
-                noise = np.mean(np.square(part.numpy() - true, dtype=float))
-                decibels[name] = float(10 * np.log10(peak / noise))
-        return Separation(
-            decibels, _speed(lambda rows: split(torch.from_numpy(rows)), mixtures.numpy())
-        )
-
-    ours = measure(lambda rows: list(separator.separate(rows).values()))
-    return SourceScores(len(mixtures), ours, measure(ridge.split))
+        parts = zip(separator.dictionary.sizes, rivals[name](mixtures), truth, strict=True)
+        for source, part, true in parts:
+            peak = 1.0 if separator.signal_format.patch else np.mean(true.astype(float) ** 2) ** 0.5
+            error = squared_error(part.double(), to_tensor(true, torch.float64)).mean()
+            decibels[source] = float(psnr(float(error), peak))
+        scores[name] = Separation(decibels, speed)
+    return SourceScores(len(mixtures), **scores)
 
 
-def _relative_error(found: np.ndarray, true: np.ndarray) -> float:
-    error, size = (float(np.linalg.norm(each.astype(float))) for each in (found - true, true))
-    return error / size if size else (math.inf if error else 0.0)
-
-
-def _speed(run: Callable[[np.ndarray], object], signals: np.ndarray) -> float:
+def _speeds(rivals: Mapping[str, Callable[..., object]], signals: np.ndarray) -> dict[str, float]:
     """Signals a second. A few signals are repeated, or the cost of a call would be all it shows."""
     batch = np.resize(signals, (max(1024, len(signals)), signals.shape[1]))
-    return len(batch) / min(timeit.repeat(lambda: run(batch), number=1, repeat=3))
+    calls = {name: partial(run, batch) for name, run in rivals.items()}
+    seconds = time_interleaved(calls, 3, torch.device("cpu"), least_seconds=0)
+    return {name: len(batch) / each for name, each in seconds.items()}

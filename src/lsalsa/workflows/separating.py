@@ -1,142 +1,139 @@
-"""From a model and mixtures to one file for each source."""
+"""``lsalsa.separate``: the sources of rows, or of whole images."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
-from PIL import Image
 from tqdm.auto import tqdm
 
-from lsalsa.data.images import ImageFolder
-from lsalsa.data.outputs import check_outputs, writing
+from lsalsa import arrays
+from lsalsa.arrays import Array
 from lsalsa.data.tables import Table
+from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
-from lsalsa.errors import InputError
-from lsalsa.signals.blending import default_stride, separate_image
-from lsalsa.signals.columns import table_blocks
+from lsalsa.errors import InputError, note, warn
+from lsalsa.signals.blending import separate_image
 from lsalsa.signals.levels import to_signals
 from lsalsa.signals.patches import Grid
-from lsalsa.signals.shards import start_npy
-from lsalsa.workflows.inputs import Reader, Say, load_encoder, patch_size
+from lsalsa.workflows import inputs
+from lsalsa.workflows.inputs import Kind
+
+#: By default, each pixel lies in so many patches down and so many across.
+OVERLAP = 4
 
 
-def separate_file(
-    model: Path,
-    path: Path,
-    folder: Path,
-    reader: Reader,
-    say: Say,
+def separate(
+    model: Encoder | Dictionary,
+    data: Array,
     *,
+    kind: Kind | None = None,
     stride: int | None = None,
     raw: bool = False,
     by_position: bool = False,
     progress: bool = False,
-) -> list[Path]:
-    """Write the sources of a table, an image or a folder of images; return the files written.
+) -> dict[str, Array]:
+    """Return each source's part of ``data``, by name, in the shape of ``data``.
 
-    With ``raw``, an image's sources are written as unclipped arrays, and not as PNG.
+    Parameters
+    ----------
+    data : (n_signals, n_features), an image, or a list of images
+        Images are of any size, grey or colour. Those of uint8 or uint16 give parts of that type.
+    kind : "rows" or "image", optional
+        What ``data`` is; by default, what the model was fitted on.
+    stride : int, optional
+        Pixels between the patches that are blended; by default, a quarter of a patch.
+    raw : bool
+        Give an image's parts as floats with white at 1, neither clipped nor rounded.
+    by_position : bool
+        Ignore the names of a table's columns.
     """
-    encoder = load_encoder(model, say)
-    names = list(encoder.dictionary.sizes)
-    if len(names) < 2:
-        raise InputError(
-            f"{model} knows one source, so it cannot separate; fit one with "
-            "`lsalsa fit --source a=PATH --source b=PATH`"
-        )
-    if path.is_dir() and folder.resolve().is_relative_to(path.resolve()):
-        raise InputError(
-            f"{folder} lies in the input {path}, where results would pass for mixtures; "
-            "choose a folder outside it"
-        )
-    given = reader.read(path, say, grey=False)
-    content, protected = given.content, [model, *given.files]
-    if isinstance(content, Table):
-        blocks = table_blocks(path, content, encoder, say, stride, by_position)
-        files = [folder / f"{name}.npy" for name in names]
-        shape = len(content.values), encoder.dictionary.n_features
-        check_outputs(files, protected, size=4 * len(names) * shape[0] * shape[1])
-        with tqdm(desc="separating", total=shape[0], disable=not progress) as bar:
-            _separate_rows(encoder, blocks, shape, files, bar)
-        return files
+    encoder = as_separator(model)
+    names = encoder.dictionary.sizes
+    grid = inputs.grid_for(encoder, kind, stride, OVERLAP)
+    if grid is None:
+        table = inputs.as_table(data, "the table")
+        parts = np.empty((len(names), len(table.values), encoder.dictionary.n_features), np.float32)
+        blocks = (np.stack(b, 1) for b in separate_rows(encoder, table, by_position, progress))
+        arrays.fill(parts.swapaxes(0, 1), blocks)
+        return {name: arrays.like(part, data) for name, part in zip(names, parts, strict=True)}
 
-    patch = patch_size(encoder, path)
-    grid = Grid(patch, default_stride(patch) if stride is None else stride)
-    homes = [folder / home for home in _homes(content.paths)] if path.is_dir() else [folder]
-    groups = [[home / f"{name}.{'npy' if raw else 'png'}" for name in names] for home in homes]
-    files = [file for group in groups for file in group]
-    check_outputs(files, protected)
-    _describe(content, encoder, raw, say)
-    total = sum(
-        grid.count(height) * grid.count(width) * planes
-        for height, width, planes in (np.atleast_3d(image).shape for image in content.images)
-    )
+    images, alone = inputs.as_images(data, "the input"), inputs.is_one_image(data)
+    found: dict[str, list[Array]] = {name: [] for name in names}
+    separated = separate_images(encoder, images, grid, raw, progress)
+    for parts, given in zip(separated, [data] if alone else data, strict=True):
+        for name, part in zip(names, parts, strict=True):
+            found[name].append(_like_image(part, arrays.to_numpy(given), raw))
+    if isinstance(data, list | tuple) and not alone:
+        return {name: list(map(arrays.like, each, data)) for name, each in found.items()}
+    return {n: arrays.like(each[0] if alone else np.stack(each), data) for n, each in found.items()}
+
+
+def as_separator(model: Encoder | Dictionary) -> Encoder:
+    encoder = inputs.as_encoder(model)
+    if len(encoder.dictionary.sources) < 2:
+        raise InputError(
+            "the model knows one source, so it cannot separate; fit one on clean examples of two "
+            "or more sources"
+        )
+    return encoder
+
+
+def separate_rows(
+    encoder: Encoder, table: Table, by_position: bool, progress: bool
+) -> Iterator[list[np.ndarray]]:
+    """Each source's part of a block of rows at a time. The table is checked at once."""
+    blocks = inputs.table_blocks(encoder, table, by_position)
+
+    def parts() -> Iterator[list[np.ndarray]]:
+        with tqdm(desc="separating", total=len(table.values), disable=not progress) as bar:
+            for block in blocks:
+                yield list(encoder.separate(block).values())
+                bar.update(len(block))
+
+    return parts()
+
+
+def separate_images(
+    encoder: Encoder, images: Sequence[np.ndarray], grid: Grid, raw: bool, progress: bool
+) -> Iterator[np.ndarray]:
+    """The parts, ``(n_sources, *image.shape)``, of one image at a time."""
+    pixel_range, n_sources = encoder.signal_format.pixel_range, len(encoder.dictionary.sources)
+    if any(image.ndim == 3 for image in images):
+        note("The model is for grey images, so red, green and blue are separated one by one.")
+    if pixel_range[0] > pixel_range[1]:
+        note("The model takes marks to darken the image; they come out on white.")
+    total = sum(grid.size(image.shape) * np.atleast_3d(image).shape[2] for image in images)
     with tqdm(desc="separating", total=total, unit=" patches", disable=not progress) as bar:
-        for image, group in zip(content.images, groups, strict=True):
-            parts = separate_image(
+        for image in images:
+            yield separate_image(
                 image,
                 lambda patches: encoder.separate(patches).values(),
-                len(names),
+                n_sources,
                 grid,
-                pixel_range=encoder.signal_format.pixel_range,
-                clip=not raw,
+                pixel_range=pixel_range,
+                clip=not raw and _is_in_range(image, pixel_range, n_sources),
                 advance=bar.update,
             )
-            _write_images(parts, group, raw)
-    return files
 
 
-def _separate_rows(
-    encoder: Encoder,
-    blocks: Iterator[np.ndarray],
-    shape: tuple[int, int],
-    paths: Sequence[Path],
-    bar: tqdm,
-) -> None:
-    with ExitStack() as stack:
-        files = [stack.enter_context(writing(path)) for path in paths]
-        for file in files:
-            start_npy(file, shape, np.dtype(np.float32))
-        for block in blocks:
-            for file, part in zip(files, encoder.separate(block).values(), strict=True):
-                file.write(np.ascontiguousarray(part, np.float32).data)
-            bar.update(len(block))
-        for file in files:
-            file.flush()
+def _is_in_range(image: np.ndarray, pixel_range: tuple[float, float], n_sources: int) -> bool:
+    """Whether sources between black and white can add up to the image, but for a little noise."""
+    ends = np.array([image.min(), image.max()])
+    low, high = (n_sources * end for end in sorted(pixel_range))
+    signals, slack = to_signals(ends, pixel_range), 0.05 * min(1, np.ptp(ends))
+    if low - slack <= signals.min() and signals.max() <= high + slack:
+        return True
+    warn(
+        f"pixels run from {ends[0]:.3g} to {ends[1]:.3g}, which sources between black (0) and "
+        "white (1) cannot add up to, so the parts are not clipped; check that the examples had "
+        "this scale, and give `raw=True` if they had"
+    )
+    return False
 
 
-def _write_images(parts: np.ndarray, paths: Sequence[Path], raw: bool) -> None:
-    """No file is replaced until all are written, so that old and new parts never mix."""
-    with ExitStack() as stack:
-        for part, path in zip(parts, paths, strict=True):
-            file = stack.enter_context(writing(path))
-            if raw:
-                # Unlike np.save, a plain write reports a full disk.
-                start_npy(file, part.shape, part.dtype)
-                file.write(np.ascontiguousarray(part).data)
-            else:
-                part *= 255
-                Image.fromarray(np.rint(part, out=part).astype(np.uint8)).save(file, "PNG")
-            file.flush()
-
-
-def _homes(paths: Sequence[Path]) -> list[Path]:
-    """A folder for each image, named without its extension unless two would then share one."""
-    stems = [path.with_suffix("") for path in paths]
-    return stems if len({str(stem).casefold() for stem in stems}) == len(stems) else list(paths)
-
-
-def _describe(content: ImageFolder, encoder: Encoder, raw: bool, say: Say) -> None:
-    pixel_range = encoder.signal_format.pixel_range
-    if any(image.ndim == 3 for image in content.images):
-        say("The model is for grey images, so red, green and blue are separated one by one.")
-    if pixel_range[0] > pixel_range[1]:
-        say("The model takes marks to darken the image; they come out on white.")
-    ends = np.array([(image.min(), image.max()) for image in content.images])
-    low, high = (len(encoder.dictionary.sources) * end for end in sorted(pixel_range))
-    signals = to_signals(ends, pixel_range)
-    if not raw and (signals.min() < low - 0.05 or signals.max() > high + 0.05):
-        say(
-            f"Pixels run from {ends.min():.3g} to {ends.max():.3g}, which sources between black "
-            "and white cannot add up to, so the results are clipped; give --raw to keep them."
-        )
+def _like_image(part: np.ndarray, given: np.ndarray, raw: bool) -> np.ndarray:
+    """``part`` in the shape and the depth of ``given``. It is opaque, as it lies on white."""
+    if given.shape[2:] in ((2,), (4,)):
+        part = np.dstack([part, np.ones(given.shape[:2], part.dtype)])
+    if given.dtype.kind == "u" and not raw:
+        part = np.rint(part.clip(0, 1) * np.iinfo(given.dtype).max).astype(given.dtype)
+    return part.reshape(given.shape)

@@ -1,6 +1,7 @@
-"""The choices of ``lsalsa fit``, their defaults and their limits."""
+"""The choices of ``lsalsa.fit``, their defaults and their limits."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 from lsalsa.arrays import check_count, check_positive
 from lsalsa.errors import InputError
@@ -32,11 +33,13 @@ class Settings:
         limits = {"atoms": MAX_ATOMS, "depth": MAX_DEPTH, "patch": MAX_PATCH, "steps": 10**9}
         for name, limit in limits.items():
             value = getattr(self, name)
-            if value is not None and check_count(value, f"--{name}") > limit:
-                raise InputError(f"--{name} is {value:,}, and the limit is {limit:,}; lower it")
+            if value is not None and check_count(value, f"`{name}`") > limit:
+                raise InputError(f"`{name}` is {value:,}, and the limit is {limit:,}; lower it")
         if self.alpha is not None:
-            check_positive(self.alpha, "--alpha")
-        check_count(self.seed, "--seed", least=0)
+            check_positive(self.alpha, "`alpha`")
+        if self.background not in get_args(Background):
+            raise InputError(f"`background` is auto, black or white, not {self.background!r}")
+        check_count(self.seed, "`seed`", least=0)
 
     def check_size(self, n_features: int, n_sources: int) -> None:
         limit = MAX_FEATURES if n_sources == 1 else MAX_MIXED_FEATURES
@@ -48,7 +51,7 @@ class Settings:
         if (total := n_sources * self.n_atoms(n_features, n_sources)) > MAX_ATOMS:
             raise InputError(
                 f"the sources have {total:,} atoms in all, and the limit is {MAX_ATOMS:,}; "
-                "lower --atoms"
+                "lower `atoms`"
             )
 
     def n_atoms(self, n_features: int, n_sources: int) -> int:

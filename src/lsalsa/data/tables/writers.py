@@ -2,23 +2,37 @@
 
 import csv
 import io
+import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from lsalsa.errors import InputError
 from lsalsa.signals.shards import start_npy
 
-#: Takes a file, blocks of rows, the number of rows, the column names and the type of the values.
-Writer = Callable[[BinaryIO, Iterable[np.ndarray], int, Sequence[str], np.dtype], None]
+
+def write_arrays(
+    files: Sequence[BinaryIO],
+    blocks: Iterable[Iterable[np.ndarray]],
+    shape: tuple[int, ...],
+    dtype: DTypeLike = np.float32,
+) -> None:
+    """Write a .npy array to each file, from blocks that hold some rows of each."""
+    for file in files:
+        start_npy(file, shape, np.dtype(dtype))
+    for block in blocks:
+        for file, rows in zip(files, block, strict=True):
+            file.write(np.ascontiguousarray(rows, dtype).data)
 
 
 def write_npy(
     file: BinaryIO, blocks: Iterable[np.ndarray], n_rows: int, names: Sequence[str], dtype: np.dtype
 ) -> None:
-    start_npy(file, (n_rows, len(names)), dtype)
-    for block in blocks:
-        file.write(np.ascontiguousarray(block, dtype).data)
+    write_arrays([file], zip(blocks), (n_rows, len(names)), dtype)
 
 
 def write_csv(
@@ -43,4 +57,25 @@ def write_npz(
     sparse.save_npz(file, sparse.vstack([empty, *parts], format="csr"))
 
 
-WRITERS: dict[str, Writer] = {".npy": write_npy, ".csv": write_csv, ".npz": write_npz}
+@dataclass(frozen=True)
+class Writer:
+    #: Takes a file, blocks of rows, the number of rows, the column names and the values' type.
+    write: Callable[[BinaryIO, Iterable[np.ndarray], int, Sequence[str], np.dtype], None]
+    #: The fewest bytes that a value takes; None for those of its type.
+    value_bytes: int | None
+
+    def least_bytes(self, shape: tuple[int, int], dtype: np.dtype) -> int:
+        return (dtype.itemsize if self.value_bytes is None else self.value_bytes) * math.prod(shape)
+
+
+def writer_for(path: Path) -> Writer:
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"cannot tell the format of {path}; end it in {', '.join(_WRITERS)}")
+    return _WRITERS[path.suffix.lower()]
+
+
+_WRITERS = {
+    ".npy": Writer(write_npy, None),
+    ".csv": Writer(write_csv, 2),
+    ".npz": Writer(write_npz, 0),
+}
