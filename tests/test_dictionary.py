@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import torch
+from scipy import sparse
 
 from lsalsa import Dictionary, InputError, arrays, solve
 
@@ -112,3 +113,56 @@ PAIR = Dictionary(np.eye(2), 1)
 def test_mistakes_are_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"constraint": "positive"}, "no constraint 'positive'"),
+        ({"constraint": True}, "no constraint"),
+        ({"alpha": 0}, "unless the codes have a constraint"),
+        ({"alpha": -1, "constraint": "simplex"}, "alpha"),
+        ({"weights": [1, -2]}, "atom 1 is -2"),
+        ({"weights": [np.nan, 1]}, "atom 0 is nan"),
+        ({"weights": np.ma.array([1, 1], mask=[0, 1])}, "atom 1"),
+        ({"weights": [1, 1, 1]}, "each of 2 atoms"),
+        ({"weights": ["a", "b"]}, "real numbers"),
+    ],
+)
+def test_mistaken_options_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        Dictionary(np.eye(2), **{"alpha": 1} | options)
+
+
+def test_concat_and_pickle_keep_the_constraint_and_the_weights():
+    first = Dictionary(np.eye(2), 3, constraint="nonnegative", weights=[0, 2])
+    parts = {"a": first, "b": Dictionary(np.eye(2), 5, constraint="nonnegative")}
+    joined = pickle.loads(pickle.dumps(Dictionary.concat(parts)))
+    assert joined.penalties().tolist() == [0, 6, 5, 5]
+    assert joined.penalties(0).tolist() == [0, 0, 0, 0]
+    assert repr(joined).endswith("constraint='nonnegative', weighted)")
+    assert Dictionary.concat({"a": PAIR, "b": PAIR}).weights is None
+    with pytest.raises(InputError, match="differ in constraint"):
+        Dictionary.concat({"a": first, "b": PAIR})
+
+
+@pytest.mark.parametrize(
+    ("constraint", "met"), [(None, [1, 1, 1]), ("nonnegative", [1, 1, 0]), ("simplex", [1, 0, 0])]
+)
+def test_a_code_that_breaks_the_constraint_is_infinitely_bad(constraint, met):
+    dictionary, codes = Dictionary(np.eye(2), 1, constraint=constraint), [[0, 1], [1, 1], [2, -1]]
+    for measure in (dictionary.objective, dictionary.duality_gap):
+        assert np.isfinite(measure(np.ones((3, 2)), codes)).tolist() == met
+
+
+@pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_matrix, sparse.coo_array])
+def test_sparse_codes_decode_like_dense_ones(mixture, codes, layout, monkeypatch):
+    monkeypatch.setattr(arrays, "BLOCK_ENTRIES", 100)
+    codes = np.where(codes > 1, codes, 0)
+    np.testing.assert_allclose(mixture.decode(layout(codes)), codes @ mixture.atoms)
+    ink = mixture.decode(layout(codes.astype(np.float32)), "ink")
+    assert ink.dtype == np.float32
+    np.testing.assert_allclose(ink, codes[:, :9] @ mixture.atoms[:9], atol=1e-5)
+    codes[30, 2] = np.nan
+    with pytest.raises(InputError, match="row 30, column 2"):
+        mixture.decode(layout(codes))
