@@ -12,6 +12,7 @@ Arrays indexed by position in the support: ``support`` (the atom), ``sign``, ``x
 import numpy as np
 from numba import njit
 
+from lsalsa.kernels.compiling import kernel
 from lsalsa.kernels.product import add_product, aligned_zeros
 
 #: An atom is in the span of the support if less than this share of its energy lies outside.
@@ -109,7 +110,7 @@ def _correlate(
             g[j] -= xp * gram[p, j]
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@kernel(fastmath=_FAST, error_model="numpy")
 def finish(
     signals: np.ndarray,
     start: np.ndarray,

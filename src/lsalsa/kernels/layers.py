@@ -1,8 +1,8 @@
 """Running a folded encoder (see ``encoders.plan``) over signals, a block at a time."""
 
 import numpy as np
-from numba import njit
 
+from lsalsa.kernels.compiling import kernel
 from lsalsa.kernels.product import BLOCK_ROWS, add_product, aligned_zeros
 from lsalsa.kernels.vectors import VECTOR_BYTES, recombine, recombine_gradient
 
@@ -11,14 +11,14 @@ _GROUP_ROWS = 12
 Arrays = tuple[np.ndarray, ...]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def recombine_rows(layer: np.ndarray, given: Arrays, made: Arrays, n_rows: int, width: int) -> None:
     for first in range(0, n_rows, _GROUP_ROWS):
         for column in range(0, width, VECTOR_BYTES // layer.itemsize):
             recombine(layer, given, made, first, min(first + _GROUP_ROWS, n_rows), column)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def recombine_rows_gradient(layer: np.ndarray, given: Arrays, slopes: Arrays) -> None:
     n_rows, width = given[0].shape
     for first in range(0, n_rows, _GROUP_ROWS):
@@ -27,7 +27,7 @@ def recombine_rows_gradient(layer: np.ndarray, given: Arrays, slopes: Arrays) ->
             recombine_gradient(layer, given, slopes, first, last, column)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _write_code(state: np.ndarray, output: np.ndarray, code: np.ndarray) -> int:
     """Write gain · soft(state; θ), and count the entries that are not finite."""
     faults = 0
@@ -41,7 +41,7 @@ def _write_code(state: np.ndarray, output: np.ndarray, code: np.ndarray) -> int:
     return faults
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def run_layers(
     signals: np.ndarray,
     entry: np.ndarray,

@@ -1,8 +1,8 @@
 """Products with a matrix that is packed once and used many times."""
 
 import numpy as np
-from numba import njit
 
+from lsalsa.kernels.compiling import kernel
 from lsalsa.kernels.vectors import TILE_ROWS, TILE_VECTORS, VECTOR_BYTES, tile
 
 #: Rows that go through all layers together: their state stays in the L2 cache at a few hundred
@@ -13,7 +13,7 @@ _tall1, _tall2, _tall3, _tall4 = (tile(TILE_ROWS, width) for width in (1, 2, 3, 
 _flat1, _flat2, _flat3, _flat4 = (tile(1, width) for width in (1, 2, 3, 4))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def aligned_zeros(n_rows: int, width: int, like: np.ndarray) -> np.ndarray:
     """Zeros of ``like``'s type whose rows start on vector boundaries.
 
@@ -39,7 +39,7 @@ def pack(matrix: np.ndarray) -> np.ndarray:
     return panels
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_product(
     left: np.ndarray, panels: np.ndarray, out: np.ndarray, n_rows: int, width: int
 ) -> None:
