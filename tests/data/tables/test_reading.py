@@ -6,7 +6,8 @@ import scipy.io
 import scipy.sparse
 
 from lsalsa.data import array_files as arrays
-from lsalsa.data.tables import delimited, read_table
+from lsalsa.data.tables import read_table
+from lsalsa.data.tables.cells import delimited
 from lsalsa.errors import InputError
 
 VALUES = [[0.5, 1234.25, -3.0], [0.125, 2.75, 0.004], [12.5, 0.1, 7.0]]

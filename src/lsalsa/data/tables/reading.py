@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from lsalsa.data.array_files import Shape, Stored, array_format, check_size, read_array
+from lsalsa.data.tables.cells.labels import read_text_labels
+from lsalsa.data.tables.cells.values import read_text_table
 from lsalsa.data.tables.table import Table
-from lsalsa.data.tables.text_labels import read_text_labels
-from lsalsa.data.tables.text_tables import read_text_table
 from lsalsa.errors import InputError
 
 _BLOCK_VALUES = 2**22

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lsalsa.data.tables.delimited import Row, quoted
-from lsalsa.data.tables.numerals import is_missing, is_number, is_word, loose_number
+from lsalsa.data.tables.cells.delimited import Row, quoted
+from lsalsa.data.tables.cells.numerals import is_missing, is_number, is_word, loose_number
 from lsalsa.errors import InputError
 
 _INDEX_NAME = re.compile(

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lsalsa.data.tables.delimited import Row, TextFile, open_text, quoted
-from lsalsa.data.tables.layout import Layout, find_layout, is_comment
-from lsalsa.data.tables.numerals import (
+from lsalsa.data.tables.cells.delimited import Row, TextFile, open_text, quoted
+from lsalsa.data.tables.cells.layout import Layout, find_layout, is_comment
+from lsalsa.data.tables.cells.numerals import (
     decimal_mark,
     has_other_mark,
     is_ambiguous,

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lsalsa.data.tables.delimited import Row, open_text, quoted
-from lsalsa.data.tables.layout import common_width
-from lsalsa.data.tables.numerals import decimal_mark, is_number, is_word, to_number
+from lsalsa.data.tables.cells.delimited import Row, open_text, quoted
+from lsalsa.data.tables.cells.layout import common_width
+from lsalsa.data.tables.cells.numerals import decimal_mark, is_number, is_word, to_number
 from lsalsa.errors import InputError
 
 _LABEL_NAME = re.compile(r"labels?|class(es)?|targets?|category|group|species|type|y", re.I)

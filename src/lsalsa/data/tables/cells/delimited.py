@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from lsalsa.data.tables.numerals import is_number
+from lsalsa.data.tables.cells.numerals import is_number
 from lsalsa.errors import InputError
 
 MAX_TEXT_BYTES = 1_000_000_000

@@ -1,0 +1,1 @@
+"""Tables made of cells, as text files and workbooks are."""
