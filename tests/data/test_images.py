@@ -9,7 +9,7 @@ from PIL import Image, ImageOps
 
 from lsalsa.data import images
 from lsalsa.data.images import is_image, read_image, read_image_folder, write_image
-from lsalsa.errors import InputError
+from lsalsa.errors import InputError, InputWarning
 
 COLOUR = np.random.default_rng(0).integers(0, 256, (6, 8, 3), dtype=np.uint8)
 DEEP = np.random.default_rng(1).integers(0, 65536, (6, 8, 4), dtype=np.uint16)
@@ -164,3 +164,20 @@ def test_written_pixels_are_clipped_and_rounded(path):
     write_image(path, np.array([[-1, 0.999, 0.2, 7]]))
     with Image.open(path) as image:
         assert (image.format, np.asarray(image).tolist()) == ("PNG", [[0, 255, 51, 255]])
+
+
+@pytest.mark.parametrize("kind", ["GIF", "PNG", "WEBP"])
+def test_further_frames_are_named(path, kind):
+    frames = [Image.new("RGB", (4, 4), (level,) * 3) for level in (51, 102, 204)]
+    frames[0].save(path, kind, save_all=True, append_images=frames[1:], lossless=True)
+    with pytest.warns(InputWarning, match="first of its 3 frames"):
+        close(read_image(path, grey=True), np.full((4, 4), 0.2))
+
+
+def test_a_folder_tells_once_what_was_merged_into_its_pixels(tmp_path):
+    for name, colour in {"a": (9, 0, 0, 255), "b": (0, 9, 0, 255), "c": (7, 7, 7, 9)}.items():
+        Image.new("RGBA", (2, 2), colour).save(tmp_path / f"{name}.png")
+    assert read_image_folder(tmp_path).notes == (
+        "a.png: Its colours were turned grey. The same holds of 1 more.",
+        "c.png: Its transparent parts were laid on white.",
+    )

@@ -54,13 +54,19 @@ def save_image(file: BinaryIO, pixels: np.ndarray, depth: Depth) -> None:
 
         file.write(imagecodecs.png_encode(samples))
     else:
-        file.write(_as_tiff(samples))
+        file.write(_as_tiff(samples, depth.bits))
 
 
-def _as_tiff(samples: np.ndarray) -> memoryview:
+def _as_tiff(samples: np.ndarray, bits: int) -> memoryview:
     import tifffile
 
     # Given a real file, tifffile writes through NumPy, which hides a full disk.
     content = io.BytesIO()
-    tifffile.imwrite(content, samples, photometric="rgb" if samples.ndim == 3 else "minisblack")
+    photometric = "rgb" if samples.ndim == 3 else "minisblack"
+    packed = bits if samples.dtype.kind == "u" and bits < 8 * samples.itemsize else None
+    try:
+        tifffile.imwrite(content, samples, photometric=photometric, bitspersample=packed)
+    except NotImplementedError:  # Older codecs cannot pack bits; the samples stay the same.
+        content = io.BytesIO()
+        tifffile.imwrite(content, samples, photometric=photometric)
     return content.getbuffer()

@@ -11,16 +11,16 @@ import numpy as np
 
 from lsalsa.data.depths import Depth as Depth
 from lsalsa.data.depths import save_image as save_image
-from lsalsa.data.pixels import FORMATS, count_pixels, decode_pixels, image_format
-from lsalsa.errors import InputError
+from lsalsa.data.pixels import FORMATS, Picture, count_pixels, decode_picture, image_format
+from lsalsa.errors import InputError, warn
 from lsalsa.files import atomic
 from lsalsa.signals.levels import to_unit
 
 MAX_FOLDER_VALUES = 1_000_000_000
 
 # A file with such a name is meant as an image, so failing to read it is worth reporting.
-IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif"}
-IMAGE_SUFFIXES |= {".heic", ".heif", ".avif", ".jp2", ".jxl", ".pgm", ".ppm", ".cr2", ".nef"}
+_IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif"}
+_IMAGE_SUFFIXES |= {".heic", ".heif", ".avif", ".jp2", ".jxl", ".pgm", ".ppm", ".cr2", ".nef"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,10 @@ class Skipped:
 
 @dataclass(frozen=True)
 class ImageFolder:
-    """The images of a folder, in the order of their ``paths``, which are relative to it."""
+    """The images of a folder, in the order of their ``paths``, which are relative to it.
+
+    ``notes`` are sentences on what the images held beyond their pixels; callers show them.
+    """
 
     images: list[np.ndarray]
     paths: tuple[Path, ...]
@@ -52,16 +55,20 @@ def is_image(path: str | os.PathLike[str]) -> bool:
         return False
 
 
+def is_meant_as_image(path: Path) -> bool:
+    return path.suffix.lower() in _IMAGE_SUFFIXES or is_image(path)
+
+
 def read_image(path: str | os.PathLike[str], *, grey: bool = False) -> np.ndarray:
     """Read an image as float32 ``(H, W)`` or ``(H, W, 3)``, upright, on a white background.
 
-    Integer samples are scaled to [0, 1]; floating-point samples keep their values.
+    Integer samples are scaled to [0, 1]; floating-point samples keep their values. Further frames
+    and channels are named in an ``InputWarning``.
     """
-    try:
-        with _opened(Path(path)) as stream:
-            return decode_pixels(stream, grey=grey)
-    except InputError as error:
-        raise InputError(f"cannot read {path}: {error}") from error
+    picture = _read_picture(Path(path), grey)
+    for loss in picture.losses:
+        warn(f"{path}: {loss}")
+    return picture.pixels
 
 
 def read_image_folder(path: str | os.PathLike[str], *, grey: bool = True) -> ImageFolder:
@@ -73,22 +80,44 @@ def read_image_folder(path: str | os.PathLike[str], *, grey: bool = True) -> Ima
     if not folder.exists():
         raise InputError(f"{folder} does not exist; name a folder of images")
     if not folder.is_dir():
-        return ImageFolder([read_image(folder, grey=grey)], (Path(folder.name),), (), (Depth(),))
+        picture = _read_picture(folder, grey)
+        notes = picture.losses + picture.changes
+        return ImageFolder([picture.pixels], (Path(folder.name),), (), (picture.depth,), notes)
     skipped: list[Skipped] = []
-    candidates = sorted(_candidates(folder, skipped), key=lambda file: file.parts)
+    candidates = list(filter(is_meant_as_image, visible_files(folder, skipped)))
     _check_total_size(folder, candidates, channels=1 if grey else 3)
-    images, paths = [], []
+    pictures, paths = [], []
     for file in candidates:
         try:
             with _opened(file) as stream:
-                images.append(decode_pixels(stream, grey=grey))
+                pictures.append(decode_picture(stream, grey=grey))
             paths.append(file.relative_to(folder))
         except InputError as error:
             skipped.append(Skipped(file.relative_to(folder), str(error)))
-    if not images:
+    if not pictures:
         example = f" ({skipped[0]})" if skipped else ""
         raise InputError(f"{folder} holds no readable {FORMATS} image{example}")
-    return ImageFolder(images, tuple(paths), tuple(skipped), (Depth(),) * len(images))
+    images, depths = [each.pixels for each in pictures], tuple(each.depth for each in pictures)
+    return ImageFolder(images, tuple(paths), tuple(skipped), depths, _notes(pictures, paths))
+
+
+def visible_files(folder: Path, skipped: list[Skipped]) -> list[Path]:
+    """The files in and below a folder, in order. Unreadable folders are added to ``skipped``."""
+
+    def report(error: OSError) -> None:
+        skipped.append(Skipped(Path(error.filename).relative_to(folder), str(error.strerror)))
+
+    visited, files = set(), []
+    for parent, folders, names in os.walk(folder, onerror=report, followlinks=True):
+        real = Path(parent).resolve()
+        if real in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        # Excel keeps a file that starts with ~$ beside an open workbook.
+        files += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
+    return sorted(files, key=lambda file: file.parts)
 
 
 def write_image(path: str | os.PathLike[str], pixels: np.ndarray) -> None:
@@ -117,21 +146,27 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
         raise InputError(error.strerror or str(error)) from error
 
 
-def _candidates(folder: Path, skipped: list[Skipped]) -> Iterator[Path]:
-    def report(error: OSError) -> None:
-        skipped.append(Skipped(Path(error.filename).relative_to(folder), str(error.strerror)))
+def _read_picture(path: Path, grey: bool) -> Picture:
+    try:
+        with _opened(path) as stream:
+            return decode_picture(stream, grey=grey)
+    except InputError as error:
+        raise InputError(f"cannot read {path}: {error}") from error
 
-    visited = set()
-    for parent, folders, names in os.walk(folder, onerror=report, followlinks=True):
-        real = Path(parent).resolve()
-        if real in visited:
-            folders.clear()
-            continue
-        visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-        for file in (Path(parent, name) for name in names if not name.startswith(".")):
-            if file.suffix.lower() in IMAGE_SUFFIXES or is_image(file):
-                yield file
+
+def _notes(pictures: list[Picture], paths: list[Path]) -> tuple[str, ...]:
+    """Each sentence once, with the images of which it holds."""
+    holders: dict[str, list[str]] = {}
+    is_mixed = len({picture.depth.white for picture in pictures}) > 1
+    for picture, path in zip(pictures, paths, strict=True):
+        scale = f"Its white is {picture.depth.white:,}, unlike that of other images."
+        for note in picture.losses + picture.changes + (scale,) * is_mixed:
+            holders.setdefault(note, []).append(path.as_posix())
+    notes = []
+    for note, names in holders.items():
+        others = f" The same holds of {len(names) - 1:,} more." if len(names) > 1 else ""
+        notes.append(f"{names[0]}: {note}{others}")
+    return tuple(notes)
 
 
 def _check_total_size(folder: Path, files: list[Path], *, channels: int) -> None:

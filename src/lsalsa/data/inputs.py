@@ -3,8 +3,16 @@
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from lsalsa.data.images import IMAGE_SUFFIXES, ImageFolder, is_image, read_image_folder
+from lsalsa.data.images import (
+    ImageFolder,
+    Skipped,
+    is_meant_as_image,
+    read_image_folder,
+    visible_files,
+)
 from lsalsa.data.tables import Table, TableOptions, read_table
+from lsalsa.data.tables.folders import TABLE_SUFFIXES, read_table_folder
+from lsalsa.data.tables.table import NoNumbers, some
 from lsalsa.errors import Say
 
 
@@ -18,15 +26,55 @@ class Input:
 
 
 def read_input(path: Path, options: TableOptions, say: Say, *, grey: bool = True) -> Input:
-    # A broken image goes to the image reader too, whose refusal makes more sense.
-    if not (path.is_dir() or is_image(path) or path.suffix.lower() in IMAGE_SUFFIXES):
-        table = read_table(path, **asdict(options))
-        for note in table.notes:
-            say(f"{path}: {note}")
-        return Input(path, table, (path,))
+    """Read signals or images, and ``say`` all that was assumed or set aside."""
+    if not path.is_dir():
+        # A broken image goes to the image reader too, whose refusal makes more sense.
+        if is_meant_as_image(path):
+            return _read_images(path, options, say, grey)
+        return _told(Input(path, read_table(path, **asdict(options)), (path,)), say)
+
+    unlisted: list[Skipped] = []
+    files = visible_files(path, unlisted)
+    images = [file for file in files if is_meant_as_image(file)]
+    others = sorted(set(files) - set(images), key=lambda file: file.parts)
+    tables = [file for file in others if file.suffix.lower() in TABLE_SUFFIXES]
+    # Spectra may come with a plot or two, and each image with a text file or two.
+    most = len(images) - 1 if options.given() else 2 * len(images)
+    if others and (not images or len(tables) > max(most, 2)):
+        try:
+            table = read_table_folder(path, others, options)
+        except NoNumbers:
+            if not images:
+                raise
+        else:
+            for skipped in unlisted:
+                say(f"Skipped {path / skipped.path}: {skipped.reason}.")
+            if images:
+                say(f"{path}: Its tables were read, and not the images {_names(path, images)}.")
+            return _told(Input(path, table, tuple(files)), say)
+    given = _read_images(path, options, say, grey)
+    if tables:
+        say(f"{path}: Its images were read, and not the tables {_names(path, tables)}.")
+    return given
+
+
+def _read_images(path: Path, options: TableOptions, say: Say, grey: bool) -> Input:
+    # One command may read tables and images, so the options are no mistake.
+    if flags := options.given():
+        say(f"{path}: Options for tables do not apply to images: {', '.join(flags)}.")
     folder = read_image_folder(path, grey=grey)
     for skipped in folder.skipped:
         say(f"Skipped {path / skipped.path}: {skipped.reason}.")
     names = [*folder.paths, *(skipped.path for skipped in folder.skipped)]
     files = tuple(path / name for name in names) if path.is_dir() else (path,)
-    return Input(path, folder, files)
+    return _told(Input(path, folder, files), say)
+
+
+def _told(given: Input, say: Say) -> Input:
+    for note in given.content.notes:
+        say(f"{given.path}: {note}")
+    return given
+
+
+def _names(folder: Path, files: list[Path]) -> str:
+    return some([file.relative_to(folder).as_posix() for file in files])

@@ -1,19 +1,23 @@
 """From the bytes of an image file to upright floating-point pixels.
 
 Pillow decodes 8-bit files. It would cut 16-bit colour to 8 bits and cannot open float colour, so
-deeper PNG goes to imagecodecs and deeper TIFF to tifffile.
+deeper PNG goes to imagecodecs, and TIFF that is deeper or stored in a rarer way to tifffile.
 """
 
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
 from PIL import ExifTags, Image
 
+from lsalsa.data import tiffs
+from lsalsa.data.depths import Depth
 from lsalsa.errors import InputError
+from lsalsa.signals.levels import on_white, to_grey, to_unit
 
 MAX_PIXELS = 80_000_000
 FORMATS = "PNG, JPEG, TIFF, BMP, WebP or GIF"
@@ -28,9 +32,22 @@ _SIGNATURES = {
     "GIF": rb"GIF8[79]a",
 }
 _PNG_BIT_DEPTH_OFFSET = 24
-_RED_WEIGHT, _BLUE_WEIGHT = 0.299, 0.114  # ITU-R BT.601
+# The start of a frame whose samples have 9 to 16 bits.
+_DEEP_JPEG = re.compile(rb"\xff[\xc1-\xc3]\x00[\x0b\x11][\x09-\x10]")
 # EXIF orientation: whether to mirror, then how many quarter turns anticlockwise.
 _TURNS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Float32 ``(H, W)`` or ``(H, W, 3)``, with sentences on what became of the rest."""
+
+    pixels: np.ndarray
+    depth: Depth
+    #: What the file holds that was not used.
+    losses: tuple[str, ...]
+    #: What was merged into the pixels.
+    changes: tuple[str, ...]
 
 
 def image_format(stream: BinaryIO) -> str | None:
@@ -46,7 +63,7 @@ def count_pixels(stream: BinaryIO) -> int:
     kind = image_format(stream)
     if kind is None:
         raise InputError(f"it is not a {FORMATS} image" if stream.read(1) else "it is empty")
-    with _decoding(kind):
+    with _decoding(kind, stream):
         if kind == "TIFF":
             import tifffile
 
@@ -60,23 +77,33 @@ def count_pixels(stream: BinaryIO) -> int:
 
 
 def decode_pixels(stream: BinaryIO, *, grey: bool) -> np.ndarray:
-    """Decode to float32 ``(H, W)`` or ``(H, W, 3)``. An error gives a reason, not a file name."""
+    return decode_picture(stream, grey=grey).pixels
+
+
+def decode_picture(stream: BinaryIO, *, grey: bool) -> Picture:
+    """An error gives a reason, not a file name."""
     count_pixels(stream)
     kind = str(image_format(stream))
-    with _decoding(kind):
-        channels = {"PNG": _png, "TIFF": _tiff}.get(kind, _pillow)(stream)
+    losses: list[str] = []
+    changes = []
+    with _decoding(kind, stream):
+        channels, depth = {"PNG": _png, "TIFF": _tiff}.get(kind, _pillow)(stream, losses)
     if not np.isfinite(channels).all():
         raise InputError("it has NaN or infinite pixels; replace them")
     if channels.shape[2] in (2, 4):
-        opacity = channels[..., -1:]
-        channels = channels[..., :-1] * opacity + (1 - opacity)
-    if channels.shape[2] == 1:
-        return np.ascontiguousarray(channels[..., 0])
-    return _luma(channels) if grey else np.ascontiguousarray(channels)
+        if (channels[..., -1] != 1).any():
+            changes.append("Its transparent parts were laid on white.")
+        channels = on_white(channels)
+    pixels = channels[..., 0] if channels.shape[2] == 1 else channels
+    if grey and pixels.ndim == 3:
+        if (pixels != pixels[..., :1]).any():
+            changes.append("Its colours were turned grey.")
+        pixels = to_grey(pixels)
+    return Picture(np.ascontiguousarray(pixels), depth, tuple(losses), tuple(changes))
 
 
 @contextmanager
-def _decoding(kind: str) -> Iterator[None]:
+def _decoding(kind: str, stream: BinaryIO) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             # Pillow warns of odd metadata, and of sizes that we check ourselves.
@@ -84,9 +111,18 @@ def _decoding(kind: str) -> Iterator[None]:
             yield
     except Image.DecompressionBombError as error:
         raise _too_large() from error
-    except (InputError, ImportError, MemoryError):
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # Decoders raise a dozen unrelated types for damaged bytes.
+        stream.seek(0)
+        if kind == "JPEG" and _DEEP_JPEG.search(stream.read(1024)):
+            raise InputError("it is a JPEG of more than 8 bits; save it as PNG or TIFF") from error
+        is_known = isinstance(error, NotImplementedError | ImportError)
+        if is_known or re.search("unsupported|not supported", str(error), re.IGNORECASE):
+            raise InputError(
+                f"it is a kind of {kind} file that is not read ({error}); save it as PNG, or as "
+                "a plain TIFF"
+            ) from error
         raise InputError(f"it is a truncated or damaged {kind} file") from error
 
 
@@ -94,69 +130,50 @@ def _too_large() -> InputError:
     return InputError(f"it has more than {MAX_PIXELS:,} pixels, the limit; shrink or crop it")
 
 
-def _pillow(stream: BinaryIO) -> np.ndarray:
+def _opened(stream: BinaryIO, losses: list[str]) -> Image.Image:
     stream.seek(0)
     image = Image.open(stream)
+    n_frames = 1
+    with suppress(Exception):  # Damage to later frames leaves the first usable.
+        n_frames = 1 if image.format == "TIFF" else getattr(image, "n_frames", 1)
+    if n_frames > 1:
+        losses.append(f"Only the first of its {n_frames:,} frames was read.")
+    image.seek(0)
     image.load()
+    return image
+
+
+def _pillow(stream: BinaryIO, losses: list[str]) -> tuple[np.ndarray, Depth]:
+    image = _opened(stream, losses)
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     converted = image.convert(mode + "A" if image.has_transparency_data else mode)
     samples = np.atleast_3d(np.asarray(converted))
     if image.mode in ("P", "PA") and (samples[..., :3] == samples[..., :1]).all():
         samples = samples[..., 2:]
-    return _upright(_scaled(samples, 8), _orientation(image))
+    return _upright(to_unit(samples), _orientation(image)), Depth(tiff=image.format == "TIFF")
 
 
-def _png(stream: BinaryIO) -> np.ndarray:
+def _png(stream: BinaryIO, losses: list[str]) -> tuple[np.ndarray, Depth]:
     content = stream.read()
     if content[_PNG_BIT_DEPTH_OFFSET] != 16:
-        return _pillow(stream)
+        return _pillow(stream, losses)
     import imagecodecs
 
-    stream.seek(0)
-    image = Image.open(stream)
-    image.load()
+    image = _opened(stream, losses)
     samples = np.atleast_3d(imagecodecs.png_decode(content))
-    return _upright(_scaled(samples, 16), _orientation(image))
+    return _upright(to_unit(samples), _orientation(image)), Depth("uint16", 16)
 
 
-def _tiff(stream: BinaryIO) -> np.ndarray:
-    import tifffile
-
-    with tifffile.TiffFile(stream) as tiff:
-        page = tiff.pages.first
-        others = (other.aspage() for other in tiff.pages[1:])
-        if page.imagedepth > 1 or not all(other.is_reduced for other in others):
-            raise InputError("it is a stack of images; save each as a file of its own")
-        if page.sampleformat == tifffile.SAMPLEFORMAT.UINT and np.max(page.bitspersample) <= 8:
-            return _pillow(stream)
-        model = tifffile.PHOTOMETRIC
-        colours = {model.MINISWHITE: 1, model.MINISBLACK: 1, model.RGB: 3, model.SEPARATED: 4}
-        n_colours = colours.get(model(page.photometric))
-        if n_colours is None or page.samplesperpixel > n_colours + 1:
-            raise InputError("its channels are not grey, RGB or CMYK; save it as one of these")
-        if page.dtype is None or page.dtype.kind not in "uf":
-            raise InputError("its samples have no white level; save it as unsigned or float")
-        samples = page.asarray()
-        if page.axes.startswith("S"):
-            samples = np.moveaxis(samples, 0, -1)
-        channels = _scaled(np.atleast_3d(samples), page.bitspersample)
-        colour, opacity = channels[..., :n_colours], channels[..., n_colours:]
-        if page.photometric == model.MINISWHITE and page.dtype.kind == "u":
-            colour = 1 - colour
-        elif page.photometric == model.SEPARATED:
-            colour = (1 - colour[..., :3]) * (1 - colour[..., 3:])
-        if tifffile.EXTRASAMPLE.UNASSALPHA in page.extrasamples:
-            colour = np.concatenate([colour, opacity], axis=2)
-        elif tifffile.EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
-            colour = colour + (1 - opacity)
-        return _upright(colour, page.tags.valueof("Orientation", 1))
-
-
-def _scaled(samples: np.ndarray, bits: int) -> np.ndarray:
-    channels = samples.astype(np.float32)
-    if samples.dtype.kind != "f":
-        channels /= 2**bits - 1
-    return channels
+def _tiff(stream: BinaryIO, losses: list[str]) -> tuple[np.ndarray, Depth]:
+    with tiffs.only_page(stream) as (page, unused):
+        losses += unused
+        if tiffs.suits_pillow(page):
+            try:
+                return _pillow(stream, losses)
+            except (Image.UnidentifiedImageError, ValueError, KeyError, SyntaxError):
+                pass  # Such as a big-endian BigTIFF. If it is damaged, tifffile fails too.
+        channels = tiffs.decode_page(page, losses)
+        return _upright(channels, page.tags.valueof("Orientation", 1)), tiffs.depth_of(page)
 
 
 def _orientation(image: Image.Image) -> int:
@@ -169,9 +186,3 @@ def _orientation(image: Image.Image) -> int:
 def _upright(channels: np.ndarray, orientation: int) -> np.ndarray:
     mirrored, turns = _TURNS.get(orientation, (0, 0))
     return np.rot90(channels[:, ::-1] if mirrored else channels, turns)
-
-
-def _luma(colour: np.ndarray) -> np.ndarray:
-    # Weighing the differences from green keeps a grey pixel exactly as it is.
-    red, green, blue = np.moveaxis(colour, 2, 0)
-    return green + _RED_WEIGHT * (red - green) + _BLUE_WEIGHT * (blue - green)

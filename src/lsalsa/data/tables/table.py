@@ -1,8 +1,15 @@
 """What every table reader returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from lsalsa.errors import InputError
+
+
+class NoNumbers(InputError):
+    """The file holds no table at all, so a folder of tables can do without it."""
 
 
 @dataclass(frozen=True)
@@ -18,3 +25,31 @@ class Table:
     columns: tuple[str, ...] | None
     notes: tuple[str, ...]
     rows: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A table as it lies in its file, before it is known whether rows or columns are signals."""
+
+    values: np.ndarray
+    notes: tuple[str, ...] = ()
+    header: tuple[str, ...] | None = None
+    #: The cells of the index column, their values if all are numbers, and the cell above them.
+    index: tuple[str, ...] | None = None
+    index_values: np.ndarray | None = None
+    corner: str = ""
+    #: What to say of the index column, if it does name the signals.
+    index_note: str | None = None
+    #: The rows before which text was skipped, each with its line.
+    breaks: tuple[tuple[int, int], ...] = ()
+    is_array: bool = False
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's file, short and printable enough for a message."""
+    return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 4:,} more" if len(names) > 4 else ""
+    return ", ".join(map(quoted, names[:4])) + more

@@ -5,15 +5,18 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import accumulate, groupby, islice
 from pathlib import Path
+from typing import Protocol
 
 from lsalsa.data.tables.cells.numerals import is_number
+from lsalsa.data.tables.table import NoNumbers, quoted
 from lsalsa.errors import InputError
 
 MAX_TEXT_BYTES = 1_000_000_000
 
 _SAMPLE_LINES = 200
+_SEARCHED_LINES = 2000
 _SAMPLE_CELLS = 50
 _DELIMITERS = "\t;|, "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -27,6 +30,7 @@ _BYTE_ORDER_MARKS = {
 }
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_ONLY_NUMBERS = re.compile(r"[\s\"]*[+\-−.]*\d[\d\s\".,;|+\-−eE]*")
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,18 @@ class Row:
 
     def __str__(self) -> str:
         return quoted(", ".join(self.cells))
+
+
+class Cells(Protocol):
+    """A text file, or a sheet of a workbook."""
+
+    @property
+    def delimiter(self) -> str | None: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+    def rows(self) -> Iterator[Row]: ...
 
 
 @dataclass(frozen=True)
@@ -78,9 +94,17 @@ class TextFile:
 
 
 def open_text(
-    path: Path, *, encoding: str | None, delimiter: str | None, candidates: str = _DELIMITERS
+    path: Path,
+    *,
+    encoding: str | None,
+    delimiter: str | None,
+    candidates: str = _DELIMITERS,
+    numeric: bool = False,
 ) -> TextFile:
-    """Settle the encoding and the delimiter, which is one of ``candidates`` unless it is given."""
+    """Settle the encoding and the delimiter, which is one of ``candidates`` unless it is given.
+
+    The delimiter of a ``numeric`` file is that of its numbers, whatever text stands around them.
+    """
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(
             f"{path} is larger than {MAX_TEXT_BYTES:,} bytes, the limit for text; save it as "
@@ -91,21 +115,18 @@ def open_text(
         encoding = _detect_encoding(path)
         if encoding in ("cp1252", "latin-1"):
             notes = (f"The text is not UTF-8 and was read as {encoding}; --encoding sets another.",)
-    sample = list(islice(filter(str.strip, _lines(path, encoding)), _SAMPLE_LINES))
+    lines = islice(filter(str.strip, _lines(path, encoding)), _SEARCHED_LINES)
+    sample = [line[:4096] for line in lines]
     if not sample:
-        raise InputError(f"{path} is empty")
+        raise NoNumbers(f"{path} is empty")
     if delimiter is None:
         hint = _EXCEL_HINT.fullmatch(sample[0])
+        sample = (_richest_in_numbers(sample) if numeric else sample)[:_SAMPLE_LINES]
         delimiter = hint[1] if hint else _detect_delimiter(sample, candidates)
     delimiter = _DELIMITER_NAMES.get(delimiter, delimiter)
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"the delimiter must be one character, `tab` or `space`: {delimiter!r}")
     return TextFile(path, encoding, delimiter, notes)
-
-
-def quoted(text: str) -> str:
-    """A piece of the user's file, short and printable enough for a message."""
-    return repr(text if len(text) <= 40 else text[:39] + "…")
 
 
 def _detect_encoding(path: Path) -> str:
@@ -118,9 +139,9 @@ def _detect_encoding(path: Path) -> str:
     for encoding, zeros, others in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
         if head[zeros::2].count(0) > len(head) / 4 > 10 * head[others::2].count(0):
             return encoding
-    if _CONTROL.search(head.decode("latin-1")):
+    if _CONTROL.search(head.rstrip(b"\x00").decode("latin-1")):
         raise InputError(
-            f"{path} is not a table that can be read; save it as CSV, TSV, .npy, .npz or .mat"
+            f"{path} is not a table that can be read; save it as CSV, .xlsx, .npy, .npz or .mat"
         )
     return next((name for name in ("utf-8", "cp1252") if _decodes(path, name)), "latin-1")
 
@@ -140,7 +161,7 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
         with path.open(encoding=encoding) as stream:
             for line in stream:
                 # Joined files have byte-order marks in the middle; DOS ends a file with Ctrl-Z.
-                yield line.lstrip("\ufeff").rstrip("\x1a")
+                yield line.lstrip("\ufeff").rstrip("\x1a\x00")
     except LookupError as error:
         raise InputError(f"{encoding!r} is no text encoding; try utf-8 or cp1252") from error
     except UnicodeError as error:
@@ -162,9 +183,25 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
+def _richest_in_numbers(lines: list[str]) -> list[str]:
+    """The longest stretch of nothing but numbers; or, if rows have names, the lines like them."""
+    digits = {line: sum(map(line.count, "0123456789")) for line in lines}
+    stretches = groupby(lines, lambda line: _ONLY_NUMBERS.fullmatch(line) is not None)
+    longest = max((list(run) for is_in, run in stretches if is_in), key=len, default=[])
+    sizes = sorted(digits[line] for line in lines)
+    if len(longest) > 2 and 10 * sum(digits[line] for line in longest) > sum(sizes):
+        return longest
+    half = sum(sizes) / 2
+    usual = next(
+        size for size, total in zip(sizes, accumulate(sizes), strict=True) if total >= half
+    )
+    rich = [line for line in lines if 2 * digits[line] >= usual]
+    return rich if len(rich) > 1 else lines
+
+
 def _detect_delimiter(sample: list[str], candidates: str) -> str:
     """The candidate that splits most lines and leaves the largest share of numbers."""
-    lines = [line[:4096] for line in sample[len(sample) // 2 :]]  # Titles are at the top.
+    lines = sample[len(sample) // 2 :]  # Titles are at the top.
 
     def merit(delimiter: str) -> float:
         split = csv.reader(_prepared(lines, delimiter), delimiter=delimiter, skipinitialspace=True)

@@ -1,14 +1,15 @@
-"""One column of labels out of a text file."""
+"""One column of labels out of a text file or a sheet."""
 
 import logging
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
-from lsalsa.data.tables.cells.delimited import Row, open_text, quoted
-from lsalsa.data.tables.cells.layout import common_width
+from lsalsa.data.tables.cells.delimited import Cells, Row
 from lsalsa.data.tables.cells.numerals import decimal_mark, is_number, is_word, to_number
+from lsalsa.data.tables.table import quoted
 from lsalsa.errors import InputError
 
 _LABEL_NAME = re.compile(r"labels?|class(es)?|targets?|category|group|species|type|y", re.I)
@@ -16,24 +17,21 @@ _MAX_TITLES = 5
 _log = logging.getLogger(__name__)
 
 
-def read_text_labels(
+def read_label_cells(
     path: Path,
+    text: Cells,
     *,
     key: str | None,
     header: bool | None,
     decimal: str | None,
-    delimiter: str | None,
-    encoding: str | None,
     count: int | None,
 ) -> np.ndarray:
-    candidates = "\t;|" if decimal == "," else "\t;|,"
-    text = open_text(path, encoding=encoding, delimiter=delimiter, candidates=candidates)
     for note in text.notes:
         _log.warning("%s: %s", path, note)
     rows = [row for row in text.rows() if row.cells]
     if not rows:
         raise InputError(f"{path} has only empty cells")
-    width = common_width(rows)
+    width = _common_width(rows)
     n_titles = _count_titles(rows, width, key, header)
     for title in rows[:n_titles]:
         _log.warning("%s: line %d (%s) was taken as a title.", path, title.line, title)
@@ -54,6 +52,12 @@ def read_text_labels(
             raise InputError(f"{path}, line {row.line}: {row} has no valid label; mend it")
         return np.array(cells)
     return np.array(numbers)
+
+
+def _common_width(rows: list[Row]) -> int:
+    """The commonest number of cells in the later rows, which a long title cannot outvote."""
+    counts = Counter(len(row.cells) for row in rows[(len(rows) - 1) // 2 :])
+    return max(counts, key=lambda width: (counts[width], width))
 
 
 def _count_titles(rows: list[Row], width: int, key: str | None, header: bool | None) -> int:

@@ -4,8 +4,13 @@ import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "inf", "-inf", "+inf"}
+_MISSING |= {"-nan", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv"}
 _COULD_BE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
+# Most cells are like this: a number under the likelier mark, and surely finite.
+_USUAL = re.compile(r"[+\-]?\d{1,30}(?:[.,]\d*)?(?:[eE][+\-]?\d\d?)?")
 _PLAIN = str.maketrans("−dD", "-ee", " \u00a0\u202f\u2009'’")
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMERALS = {
@@ -27,13 +32,19 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 def loose_number(cell: str) -> float | None:
     """The number under either decimal mark: enough to tell a table's layout, not its values."""
+    if _USUAL.fullmatch(cell):
+        return float(cell.replace(",", "."))
     likelier = "," if "," in cell else "."
     value = to_number(cell, likelier)
     return to_number(cell, _OTHER_MARK[likelier]) if value is None else value
 
 
+def numbers_in(cells: Iterable[str]) -> np.ndarray:
+    return np.array([value for value in map(loose_number, cells) if value is not None])
+
+
 def is_number(cell: str) -> bool:
-    return loose_number(cell) is not None
+    return _USUAL.fullmatch(cell) is not None or loose_number(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -41,7 +52,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+    return not is_number(cell) and not is_missing(cell)
 
 
 def is_ambiguous(cell: str) -> bool:
