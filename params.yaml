@@ -8,10 +8,13 @@ run:
   budget: quick # quick, short, cpu, long, or paper (needs GPUs); `lsalsa cost` estimates each
   seed: 0
 
-# Your own files and folders, by name; DVC watches them. For example:
-#   inputs: {ink: /data/handwriting, mnist: /data/mnist}
-# Under a public data set's name, a folder is read in place of the download.
+# Your own files and folders, by name, as in {ink: /data/handwriting, mnist: /data/mnist}.
+# DVC watches them. Under a public data set's name, a folder is read in place of the download.
 inputs: {}
+
+# Where the work runs: Lightning's settings, and `local` or a Ray cluster. See docs/scaling.md.
+trainer: {accelerator: auto, devices: 1, strategy: auto, precision: 32-true}
+workers: {address: local, cpus: 1, gpus: 0}
 
 # One source is sparse coding; two or more are added up and separated again.
 # `alpha` is α*, the weight of the L1 penalty that defines the optimal codes, or `auto`.
@@ -28,47 +31,36 @@ experiments:
       digit: {data: digits, size: 16, atoms: 256, alpha: 0.125}
       photo: {data: photos, atoms: 256, alpha: 0.2}
 
+  # From here on, `&name` marks values that `*name` uses again, so editing them changes each use.
+  # `-S` changes only the key that it names.
+
   # The paper's six. `make paper EXPERIMENT=mnist` runs one at its published depths.
   mnist:
     description: Patches of MNIST digits.
     patch: 10
-    sources:
-      digit: {data: mnist, pad: 2, min_std: 0.1, atoms: 100, alpha: 0.15}
+    sources: {digit: {data: mnist, pad: 2, min_std: 0.1, atoms: 100, alpha: 0.15}}
     published:
-      name: mnist
-      depths: [1, 5, 7, 10, 15, 50, 100]
-      signals: 540000
-      targets: {method: fista, depth: 200}
+      {name: mnist, depths: &depths [1, 5, 7, 10, 15, 50, 100], signals: 540000,
+       targets: {method: fista, depth: 200}}
   fashion_mnist:
     description: Patches of Fashion-MNIST.
     patch: 10
-    sources:
-      garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}
+    sources: {garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}}
     published:
-      name: fashion_mnist
-      depths: [1, 5, 7, 10, 15, 50, 100]
-      signals: 540000
-      targets: {method: fista, depth: 200}
+      {name: fashion_mnist, depths: *depths, signals: 540000, targets: {method: fista, depth: 200}}
   cifar10:
     description: Patches of grey CIFAR-10 images.
     patch: 10
-    sources:
-      photo: {data: cifar10, atoms: 100, alpha: 3.0}
+    sources: {photo: {data: cifar10, atoms: 100, alpha: 3.0}}
     published:
-      name: cifar10
-      depths: [1, 5, 7, 10, 15, 50, 100]
-      signals: 450000
-      targets: {method: fista, depth: 200}
+      {name: cifar10, depths: *depths, signals: 450000, targets: {method: fista, depth: 200}}
   asirra:
     description: Patches of grey photographs of cats and dogs.
     patch: 16
-    sources:
-      photo: {data: asirra, test_images: 1000, atoms: 256, alpha: 0.5}
+    sources: {photo: {data: asirra, test_images: 1000, atoms: 256, alpha: 0.5}}
     published:
-      name: asirra
-      depths: [1, 3, 5, 7, 10, 15, 20, 50, 100]
-      signals: 784000
-      targets: {method: fista, depth: 700}
+      {name: asirra, depths: [1, 3, 5, 7, 10, 15, 20, 50, 100], signals: 784000,
+       targets: {method: fista, depth: 700}}
   mnist_asirra:
     description: Whole MNIST digits added to patches of photographs of cats and dogs.
     patch: 32
@@ -76,10 +68,8 @@ experiments:
       digit: {data: mnist, pad: 2, atoms: 1024, alpha: 0.125}
       photo: {data: asirra, test_images: 1000, atoms: 1024, alpha: 0.2}
     published:
-      name: mnist_asirra
-      depths: [1, 3, 5, 10, 20, 50]
-      signals: 588000
-      targets: {method: salsa, depth: 100, mu: 10}
+      {name: mnist_asirra, depths: [1, 3, 5, 10, 20, 50], signals: 588000,
+       targets: {method: salsa, depth: 100, mu: 10}}
   mnist_cifar10:
     description: Whole MNIST digits added to whole grey CIFAR-10 images.
     patch: 32
@@ -87,114 +77,80 @@ experiments:
       digit: {data: mnist, pad: 2, atoms: 1024, alpha: 1.5}
       photo: {data: cifar10, atoms: 1024, alpha: 2.5}
     published:
-      name: mnist_cifar10
-      depths: [1, 3, 5, 7, 10, 20, 50]
-      signals: 588000
-      targets: {method: salsa, depth: 100, mu: 10}
+      {name: mnist_cifar10, depths: [1, 3, 5, 7, 10, 20, 50], signals: 588000,
+       targets: {method: salsa, depth: 100, mu: 10}}
 
-  # `make ablation` runs the variants under `methods` on this.
-  fashion_mnist_ablation:
+  fashion_mnist_ablation: # `make ablation` runs the variants under `methods` on this
     description: Fashion-MNIST again, with the paper's optimiser and with fixed LISTA thresholds.
     patch: 10
-    sources:
-      garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}
-  # `make ablation-long` gives LISTA and LSALSA the budget `long` on this.
-  fashion_mnist_long:
+    sources: {garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}}
+  fashion_mnist_long: # `make ablation-long` gives LISTA and LSALSA the budget `long` on this
     description: Fashion-MNIST again, with a wider search and longer training.
     patch: 10
-    sources:
-      garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}
+    sources: {garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}}
 
 # The values that each method's search may try. A budgeted search starts in the middle of each
 # list. `alpha_scale` is in multiples of α*, for each source by itself; α* is always tried.
 methods:
-  ista:
-    space:
-      alpha_scale: [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16]
-  fista:
-    space:
-      alpha_scale: [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16]
+  ista: {space: {alpha_scale: &ista [0.03, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16]}}
+  fista: {space: {alpha_scale: *ista}}
   salsa:
     space:
       alpha_scale: [0.1, 0.25, 0.5, 1, 2, 4, 8, 16, 32]
       mu: [0.03, 0.1, 0.3, 0.5, 1, 2, 5, 10, 30]
   salsa_plus:
     space:
-      alpha_scale: [0.03, 0.25, 0.5, 1, 2, 4, 8]
+      alpha_scale: &plus [0.03, 0.25, 0.5, 1, 2, 4, 8]
       mu: [0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30]
   lista:
     space:
       alpha_scale: [0.06, 0.25, 1, 4, 16, 64, 256]
-      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
-      decay: [0.8, 1]
-      batch_size: [128, 256, 512]
+      learning_rate: &rates [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
+      decay: &decays [0.8, 1]
+      batch_size: &batches [128, 256, 512]
   lsalsa:
     space:
-      alpha_scale: [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32]
-      mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
-      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
-      decay: [0.8, 1]
-      batch_size: [128, 256, 512]
+      {alpha_scale: &alphas [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32], mu: &mus [0.1, 0.3, 0.6, 1, 2, 5, 10],
+       learning_rate: *rates, decay: *decays, batch_size: *batches}
   lsalsa_plus:
     space:
-      alpha_scale: [0.03, 0.15, 0.5, 1, 2, 4, 8]
-      mu: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
-      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
-      decay: [0.8, 1]
-      batch_size: [128, 256, 512]
+      {alpha_scale: [0.03, 0.15, 0.5, 1, 2, 4, 8], mu: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30],
+       learning_rate: *rates, decay: *decays, batch_size: *batches}
   separator:
     effort: 5 # times the final training's seconds; its rival, ridge regression, is solved exactly
     space:
-      alpha_scale: [0.03, 0.25, 0.5, 1, 2, 4, 8]
-      mu: [0.1, 0.3, 1, 3, 10]
-      learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5]
-      decay: [0.8, 1]
-      batch_size: [128, 256, 512]
+      {alpha_scale: *plus, mu: [0.1, 0.3, 1, 3, 10],
+       learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5], decay: *decays, batch_size: *batches}
 
   # Variants name an `encoder`. SGD's learning rate is absolute, as in the paper.
   lista_fixed:
     encoder: lista
     options: {learn_thresholds: false}
     space:
-      alpha_scale: [1, 4, 16, 64, 256]
-      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
-      decay: [0.8, 1]
-      batch_size: [128, 256, 512]
+      {alpha_scale: &high [1, 4, 16, 64, 256], learning_rate: *rates, decay: *decays, batch_size: *batches}
   lista_sgd:
     encoder: lista
     optimizer: sgd
     space:
-      alpha_scale: [1, 4, 16, 64, 256]
-      learning_rate: [0.0003, 0.001, 0.003, 0.01, 0.03]
-      decay: [0.8, 0.99, 1]
-      batch_size: [100, 500]
+      {alpha_scale: *high, learning_rate: &sgd_rates [0.0003, 0.001, 0.003, 0.01, 0.03],
+       decay: &sgd_decays [0.8, 0.99, 1], batch_size: &sgd_batches [100, 500]}
   lista_fixed_sgd:
     encoder: lista
     optimizer: sgd
     options: {learn_thresholds: false}
-    space:
-      alpha_scale: [1, 4, 16, 64, 256]
-      learning_rate: [0.0003, 0.001, 0.003, 0.01, 0.03]
-      decay: [0.8, 0.99, 1]
-      batch_size: [100, 500]
+    space: {alpha_scale: *high, learning_rate: *sgd_rates, decay: *sgd_decays, batch_size: *sgd_batches}
   lsalsa_sgd:
     encoder: lsalsa
     optimizer: sgd
     space:
-      alpha_scale: [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32]
-      mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
-      learning_rate: [0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01]
-      decay: [0.8, 0.99, 1]
-      batch_size: [100, 500]
+      {alpha_scale: *alphas, mu: *mus, learning_rate: [0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01],
+       decay: *sgd_decays, batch_size: *sgd_batches}
   lsalsa_symmetric:
     encoder: lsalsa
     options: {symmetric: true}
     space:
-      alpha_scale: [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32]
-      mu: [0.1, 0.3, 0.6, 1, 2, 5, 10]
-      learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6]
-      decay: [0.8, 1]
-      batch_size: [128, 256, 512]
+      {alpha_scale: *alphas, mu: *mus, learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6],
+       decay: *decays, batch_size: *batches}
 
 # How much data and work each stage gets. `seconds` are those of a nominal two-core CPU: a formula
 # turns them into steps, the same for every method and on every machine.
@@ -212,57 +168,43 @@ budgets:
       mixture:
         {strategy: tpe, trials: 6, solver_trials: 24, validation: 512, batch_size: [64, 128, 256],
          trial: {seconds: 0.3, epochs: 2}, final: {seconds: 3.5, epochs: 8}}
-    timing:
-      single: {signals: 9000, repeats: 3}
-      mixture: {signals: 1000, repeats: 3}
+    timing: {single: {<<: &timed {signals: 9000, repeats: 3}}, mixture: {signals: 1000, repeats: 3}}
   short:
     data:
-      single: {train: 200000, validation: 20000, test: 196000}
+      single: {<<: &patches {train: 200000, validation: 20000, test: 196000}}
       mixture: {train: 19600, validation: 1960, test: 2940, per_source: 60000}
-    dictionary: {method: online, steps: 150, batch_size: 512}
+    dictionary: {<<: &online {method: online, steps: 150, batch_size: 512}}
     targets: certified
     search:
       single:
-        {strategy: tpe, trials: 9, solver_trials: 36, validation: 2048,
+        {<<: &single {strategy: tpe, solver_trials: 36, validation: 2048}, trials: 9,
          trial: {seconds: 0.4, epochs: 2}, final: {seconds: 6, epochs: 10}}
       mixture:
-        {strategy: tpe, trials: 4, solver_trials: 14, validation: 128, batch_size: [32, 64, 128],
+        {strategy: tpe, trials: 4, solver_trials: 14, validation: 128, batch_size: &small [32, 64, 128],
          trial: {seconds: 1.5, epochs: 1}, final: {seconds: 20, epochs: 4}}
-    timing:
-      single: {signals: 9000, repeats: 3}
-      mixture: {signals: 192, repeats: 3}
+    timing: {single: {<<: *timed}, mixture: {signals: 192, repeats: 3}}
   cpu:
     data:
-      single: {train: 200000, validation: 20000, test: 196000}
-      mixture: {train: 49000, validation: 2450, test: 9800, per_source: 60000}
-    dictionary: {method: online, steps: 150, batch_size: 512}
+      single: {<<: *patches}
+      mixture: {<<: &mixtures {train: 49000, validation: 2450, test: 9800}, per_source: 60000}
+    dictionary: {<<: *online}
     targets: certified
     search:
-      single:
-        {strategy: tpe, trials: 9, solver_trials: 36, validation: 2048,
-         trial: {seconds: 0.8, epochs: 2}, final: {seconds: 12, epochs: 10}}
+      single: {<<: *single, trials: 9, trial: {seconds: 0.8, epochs: 2}, final: {seconds: 12, epochs: 10}}
       mixture:
-        {strategy: tpe, trials: 6, solver_trials: 24, validation: 256, batch_size: [32, 64, 128],
+        {<<: &mixture {strategy: tpe, solver_trials: 24, validation: 256}, trials: 6, batch_size: *small,
          trial: {seconds: 4, epochs: 2}, final: {seconds: 55, epochs: 8}}
-    timing:
-      single: {signals: 9000, repeats: 3}
-      mixture: {signals: 384, repeats: 3}
+    timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   long:
-    data:
-      single: {train: 200000, validation: 20000, test: 196000}
-      mixture: {train: 49000, validation: 2450, test: 9800, per_source: 60000}
-    dictionary: {method: online, steps: 150, batch_size: 512}
+    data: {single: {<<: *patches}, mixture: {<<: *mixtures, per_source: 60000}}
+    dictionary: {<<: *online}
     targets: certified
     search:
-      single:
-        {strategy: tpe, trials: 27, solver_trials: 36, validation: 2048,
-         trial: {seconds: 2.4, epochs: 2}, final: {seconds: 120, epochs: 10}}
+      single: {<<: *single, trials: 27, trial: {seconds: 2.4, epochs: 2}, final: {seconds: 120, epochs: 10}}
       mixture:
-        {strategy: tpe, trials: 18, solver_trials: 24, validation: 256, batch_size: [32, 64, 128],
+        {<<: *mixture, trials: 18, batch_size: *small,
          trial: {seconds: 12, epochs: 2}, final: {seconds: 550, epochs: 8}}
-    timing:
-      single: {signals: 9000, repeats: 3}
-      mixture: {signals: 384, repeats: 3}
+    timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   paper:
     data:
       single: {train: null, validation: null, test: null}
@@ -291,12 +233,4 @@ budgets:
           mu: [0.1, 1, 10]
           learning_rate: [1.0e-9, 1.0e-8, 1.0e-7, 1.0e-6, 1.0e-5, 1.0e-4, 1.0e-3]
           batch_size: [100, 500]
-    timing:
-      single: {signals: 90000, repeats: 5}
-      mixture: {signals: 10000, repeats: 5}
-
-# Lightning's settings. The accelerator also serves the solvers, evaluation and timing.
-trainer: {accelerator: auto, devices: 1, strategy: auto, precision: 32-true}
-
-# Where trials and shards of codes run: `local`, or a Ray cluster's address. See docs/scaling.md.
-workers: {address: local, cpus: 1, gpus: 0}
+    timing: {single: {signals: 90000, repeats: 5}, mixture: {signals: 10000, repeats: 5}}

@@ -82,7 +82,7 @@ class Project:
     def set(self, changes):
         yaml, path = YAML(typ="safe", pure=True), self / "params.yaml"
         yaml.sort_base_mapping_type_on_output = False
-        params = yaml.load(path if path.exists() else ROOT / "params.yaml")
+        params = unshared(yaml.load(path if path.exists() else ROOT / "params.yaml"))
         for key, value in changes.items():
             *parents, last = key.split(".")
             section = params

@@ -1,14 +1,16 @@
 """Reading params.yaml."""
 
+import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
+from dvc.utils.hydra import apply_overrides
 from ruamel.yaml import YAML
 
-from lsalsa import config
 from lsalsa.errors import InputError
-from lsalsa.pipeline.params import read_params
+from lsalsa.pipeline.params import ByKind, Section, read_params
 
 ROOT = Path(__file__).parents[2]
 DIGIT = "experiments.digits.sources.digit"
@@ -17,7 +19,7 @@ DIGIT = "experiments.digits.sources.digit"
 @pytest.fixture
 def read_with(tmp_path):
     def read(key, value):
-        section = params = YAML(typ="safe").load(ROOT / "params.yaml")
+        section = params = json.loads(json.dumps(YAML(typ="safe").load(ROOT / "params.yaml")))
         *parents, last = key.split(".")
         for parent in parents:
             section = section[parent]
@@ -77,8 +79,29 @@ def test_a_file_that_is_not_params_is_refused(tmp_path, content):
         read_params(tmp_path / "params.yaml")
 
 
+def leaves(content, *keys):
+    if not isinstance(content, dict):
+        return {".".join(keys): content}
+    return {k: v for key, each in content.items() for k, v in leaves(each, *keys, key).items()}
+
+
+@pytest.mark.parametrize("share", [slice(0, None, 2), slice(1, None, 2)])
+def test_dvc_sets_each_key_and_no_other(tmp_path, share):
+    """DVC writes into the parsed file, so only lists and merged mappings may have anchors."""
+    path = shutil.copy(ROOT / "params.yaml", tmp_path / "params.yaml")
+    before = leaves(YAML(typ="safe").load(path))
+    changes = {
+        key: [number] if isinstance(before[key], list) else number
+        for number, key in enumerate(list(before)[share], 1_000_000)
+    }
+    added = {key.rpartition(".")[0] + ".new": 1 for key in list(changes)[::3] if "." in key}
+    overrides = [f"{key}={value}" for key, value in changes.items()]
+    apply_overrides(path, overrides + [f"+{key}=1" for key in added])
+    assert leaves(YAML(typ="safe").load(path)) == before | changes | added
+
+
 def test_every_key_is_documented():
     page = (ROOT / "docs/params.md").read_text("utf-8")
-    sections = [each for each in config.Section.__subclasses__() if each is not config.ByKind]
+    sections = [each for each in Section.__subclasses__() if each is not ByKind]
     keys = {key for section in sections for key in section.model_fields} | {"single", "mixture"}
     assert [key for key in keys if not re.search(rf"`(\w+\.)?{key}[`.]", page)] == []
