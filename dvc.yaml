@@ -1,5 +1,6 @@
-# Each stage lists the code that can change its numbers, and not the plumbing (errors, file
-# writing, saved progress, Ray). Settings of where the work runs are no stage's dependency.
+# `check` writes a file under artifacts/_plan for each stage, with the params that it reads and a
+# digest of the code that it imports (see src/lsalsa/pipeline/plan.py). A stage runs again when
+# that file or its inputs change.
 #
 # `dvc exp run` clears outputs before `check` has run. So that a name such as `../mine` cannot
 # point one at the user's files, `wdir` and `vars` make DVC look for params.yaml by way of each
@@ -7,8 +8,8 @@
 stages:
   check:
     cmd: python -m stages check
-    deps: [params.yaml]
-    outs: [artifacts/_inputs/_checked.json]
+    deps: [params.yaml, src/lsalsa, stages]
+    outs: [artifacts/_inputs/_checked.json, artifacts/_plan]
 
   input:
     foreach: ${inputs}
@@ -24,64 +25,26 @@ stages:
     wdir: ${item.experiment}/..
     vars: [params.yaml]
     cmd: python -m stages data ${item.experiment}
-    deps:
-      - artifacts/_inputs
-      - stages/data.py
-      - src/lsalsa/pipeline/params.py
-      - src/lsalsa/data
-      - src/lsalsa/datasets
-      - src/lsalsa/signals
-      - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/steps/prepare.py
-      - src/lsalsa/pipeline/steps/sources.py
-    params: [run.seed, "experiments.${item.experiment}", "budgets.${run.budget}.data"]
+    deps: ["artifacts/_plan/data@${item.experiment}.json", artifacts/_inputs]
     outs: ["artifacts/${item.experiment}/data"]
 
   dictionary:
     matrix: {experiment: "${run.experiments}"}
     cmd: python -m stages dictionary ${item.experiment}
     deps:
+      - artifacts/_plan/dictionary@${item.experiment}.json
       - artifacts/_inputs
       - artifacts/${item.experiment}/data
-      - stages/dictionary.py
-      - src/lsalsa/arrays.py
-      - src/lsalsa/pipeline/params.py
-      - src/lsalsa/data
-      - src/lsalsa/datasets
-      - src/lsalsa/signals
-      - src/lsalsa/dictionary.py
-      - src/lsalsa/encoders
-      - src/lsalsa/kernels
-      - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/steps/dictionaries.py
-      - src/lsalsa/solvers
-      - src/lsalsa/storage.py
-    params:
-      - run.seed
-      - experiments.${item.experiment}.sources
-      - budgets.${run.budget}.dictionary
     outs: ["artifacts/${item.experiment}/dictionary.safetensors"]
 
+  # Its output holds a digest of the data and the dictionary, and so stands for all three.
   codes:
     matrix: {experiment: "${run.experiments}"}
     cmd: python -m stages codes ${item.experiment}
     deps:
+      - artifacts/_plan/codes@${item.experiment}.json
       - artifacts/${item.experiment}/data
       - artifacts/${item.experiment}/dictionary.safetensors
-      - stages/codes.py
-      - src/lsalsa/arrays.py
-      - src/lsalsa/pipeline/params.py
-      - src/lsalsa/signals/shards.py
-      - src/lsalsa/signals/rows.py
-      - src/lsalsa/signals/splits.py
-      - src/lsalsa/dictionary.py
-      - src/lsalsa/encoders
-      - src/lsalsa/kernels
-      - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/steps/targets.py
-      - src/lsalsa/solvers
-      - src/lsalsa/storage.py
-    params: ["experiments.${item.experiment}", "budgets.${run.budget}.targets"]
     outs: ["artifacts/${item.experiment}/codes"]
 
   search:
@@ -89,27 +52,7 @@ stages:
     wdir: ${item.method}-${item.depth}/..
     vars: [params.yaml]
     cmd: python -m stages search ${item.experiment} ${item.method} ${item.depth}
-    deps: &search_deps
-      - artifacts/${item.experiment}/data
-      - artifacts/${item.experiment}/dictionary.safetensors
-      - artifacts/${item.experiment}/codes
-      - stages/search.py
-      - src/lsalsa/arrays.py
-      - src/lsalsa/pipeline/params.py
-      - src/lsalsa/signals/rows.py
-      - src/lsalsa/dictionary.py
-      - src/lsalsa/encoders
-      - src/lsalsa/kernels
-      - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/cells.py
-      - src/lsalsa/pipeline/steps/tuning.py
-      - src/lsalsa/storage.py
-      - src/lsalsa/training
-    params:
-      - run.seed
-      - methods.${item.method}
-      - budgets.${run.budget}.search
-      - trainer.precision
+    deps: ["artifacts/_plan/search@${item.method}.json", "artifacts/${item.experiment}/codes"]
     outs: ["artifacts/${item.experiment}/encoders/${item.method}-${item.depth}"]
 
   separator:
@@ -117,68 +60,25 @@ stages:
     wdir: separator-${item.depth}/..
     vars: [params.yaml]
     cmd: python -m stages search ${item.experiment} separator ${item.depth}
-    deps: *search_deps
-    params: [run.seed, methods.separator, "budgets.${run.budget}.search", trainer.precision]
+    deps: [artifacts/_plan/search@separator.json, "artifacts/${item.experiment}/codes"]
     outs: ["artifacts/${item.experiment}/encoders/separator-${item.depth}"]
 
   evaluate:
     matrix: {experiment: "${run.experiments}"}
     cmd: python -m stages evaluate ${item.experiment}
     deps:
-      - artifacts/${item.experiment}/data
-      - artifacts/${item.experiment}/dictionary.safetensors
+      - artifacts/_plan/evaluate@${item.experiment}.json
       - artifacts/${item.experiment}/codes
       - artifacts/${item.experiment}/encoders
-      - stages/evaluate.py
-      - src/lsalsa/arrays.py
-      - src/lsalsa/pipeline/params.py
-      - src/lsalsa/signals/rows.py
-      - src/lsalsa/dictionary.py
-      - src/lsalsa/encoders
-      - src/lsalsa/evaluation
-      - src/lsalsa/kernels
-      - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/steps/evaluate.py
-      - src/lsalsa/pipeline/steps/measure.py
-      - src/lsalsa/pipeline/steps/models.py
-      - src/lsalsa/pipeline/steps/result_rows.py
-      - src/lsalsa/storage.py
-    params:
-      - run.methods
-      - run.depths
-      - run.separator_depths
-      - run.budget
-      - run.seed
-      - experiments.${item.experiment}
     outs: ["artifacts/${item.experiment}/evaluation"]
 
   timing:
     matrix: {experiment: "${run.experiments}"}
     cmd: python -m stages timing ${item.experiment}
     deps:
-      - artifacts/${item.experiment}/data
-      - artifacts/${item.experiment}/dictionary.safetensors
+      - artifacts/_plan/timing@${item.experiment}.json
+      - artifacts/${item.experiment}/codes
       - artifacts/${item.experiment}/encoders
-      - stages/timing.py
-      - src/lsalsa/arrays.py
-      - src/lsalsa/pipeline/params.py
-      - src/lsalsa/signals/rows.py
-      - src/lsalsa/dictionary.py
-      - src/lsalsa/encoders
-      - src/lsalsa/evaluation/timing.py
-      - src/lsalsa/kernels
-      - src/lsalsa/pipeline/artifacts.py
-      - src/lsalsa/pipeline/steps/models.py
-      - src/lsalsa/pipeline/steps/timing.py
-      - src/lsalsa/solvers
-      - src/lsalsa/storage.py
-    params:
-      - run.methods
-      - run.depths
-      - run.separator_depths
-      - run.seed
-      - budgets.${run.budget}.timing
-      - trainer.accelerator
     outs: ["artifacts/${item.experiment}/timing"]
 
   report:

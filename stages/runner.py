@@ -2,6 +2,7 @@
 
 import errno
 import inspect
+import os
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -11,17 +12,21 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "src"))
 
 from lsalsa.errors import InputError
+from lsalsa.pipeline import plan
 from lsalsa.pipeline.params import read_params
 
 STAGES = (
     *("check", "input", "data", "dictionary", "codes", "search"),
-    *("evaluate", "timing", "report", "summary", "depths", "seeds"),
+    *("evaluate", "timing", "report", "summary", "depths", "seeds", "ahead"),
 )
 
 
 def run(stage: str = "", *arguments: str) -> int:
     try:
-        _find(stage, arguments)(read_params(), *arguments)
+        main, params = _find(stage, arguments), read_params()
+        if stage in plan.KEYS and "DVC_STAGE" in os.environ:
+            plan.confirm(params, stage, arguments[1 if stage == "search" else 0])
+        main(params, *arguments)
     except InputError as error:
         problem = str(error)
     except OSError as error:

@@ -1,6 +1,7 @@
 """Search the hyperparameters of one (experiment, method, depth), and train the winner."""
 
 from lsalsa.files import write_json
+from lsalsa.pipeline.ahead import make_cell
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.params import Params
 
@@ -10,7 +11,5 @@ def main(params: Params, experiment: str, method: str, depth: str) -> None:
     if method == "separator" and len(files.sources) == 1:
         # DVC's matrix has no exceptions, and every stage must leave its output.
         write_json(files.cell(method, int(depth)) / "skipped.json", "there is only one source")
-        return
-    from lsalsa.pipeline.steps.tuning import tune
-
-    tune(params, experiment, method, int(depth))
+    else:
+        make_cell(params, files, method, int(depth))

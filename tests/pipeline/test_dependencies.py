@@ -1,49 +1,83 @@
-"""dvc.yaml names all the code that can change a stage's outputs."""
+"""A stage depends on all the code and params that can change its outputs, and on little else."""
 
-import ast
+import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from ruamel.yaml import YAML
 
+from lsalsa.pipeline import plan
+
 ROOT = Path(__file__).parents[2]
-STAGES = YAML(typ="safe").load(ROOT / "dvc.yaml")["stages"]
-#: Modules that change no number.
-PLUMBING = {
-    *("errors", "files", "names", "devices", "progress"),
-    *("pipeline.resume", "pipeline.workers"),
-}
-#: What a stage imports only to find a path, or to read the params that it lists.
-BYSTANDERS = {
-    "input": {"pipeline.params", "pipeline.artifacts"},
-    "report": {"pipeline.params", "pipeline.artifacts"},
-    "summary": {"pipeline.params", "pipeline.artifacts"},
-}
+LOADED = """
+import importlib, json, sys
+found = {}
+for stage in sys.argv[1:]:
+    importlib.import_module(f"stages.{stage}")
+    found[stage] = [name for name in sys.modules if name.split(".")[0] in ("lsalsa", "stages")]
+    for name in found[stage]:
+        del sys.modules[name]
+print(json.dumps(found))
+"""
 
 
-def imported(file, skipped, found):
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-        names = []
-        if isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-        for name in names:
-            module = ROOT / "src" / f"{name.replace('.', '/')}.py"
-            if module.exists() and name.removeprefix("lsalsa.") not in skipped | found.keys():
-                found[name.removeprefix("lsalsa.")] = module
-                imported(module, skipped, found)
-    return found
+def test_the_plan_covers_what_python_loads_for_a_stage():
+    output = subprocess.check_output([sys.executable, "-c", LOADED, *plan.KEYS], cwd=ROOT)
+    schema = json.loads(subprocess.check_output([sys.executable, "-c", LOADED, "depths"], cwd=ROOT))
+    for stage, loaded in json.loads(output).items():
+        assert set(loaded) - set(plan.code_of(stage)) <= {*plan.PLUMBING, *schema["depths"]}, stage
 
 
-# The check stage makes nothing; it only refuses a params.yaml.
-@pytest.mark.parametrize("name", sorted(set(STAGES) - {"check"}))
-def test_deps_cover_what_a_stage_imports(name):
-    stage = STAGES[name].get("do", STAGES[name])
-    script = ROOT / "stages" / f"{stage['cmd'].split()[3]}.py"
-    deps = [ROOT / dep for dep in stage["deps"] if dep.startswith(("src/", "stages/"))]
-    modules = imported(script, PLUMBING | BYSTANDERS.get(name, set()), {}).values()
-    uncovered = [file for file in (script, *modules) if not any(map(file.is_relative_to, deps))]
-    assert not uncovered
-    assert all(dep.exists() for dep in deps)
-    assert (ROOT / "src/lsalsa/report" in deps) == (name in ("report", "summary"))
+def test_a_search_watches_late_imports_and_not_the_report():
+    code = set(plan.code_of("search"))
+    assert {"lsalsa.training.fit", "lsalsa.kernels.vectors", "lsalsa.pipeline.params"} <= code
+    assert not code & {"lsalsa.report", "lsalsa.cli", "lsalsa.datasets", "lsalsa.evaluation.probes"}
+
+
+def test_relative_imports_and_what_a_package_passes_on_are_followed(tmp_path, monkeypatch):
+    files = {
+        "stages/one.py": "from lsalsa.tables import read",
+        "src/lsalsa/tables/__init__.py": "from .reading import read",
+        "src/lsalsa/tables/reading.py": "def read():\n    from .. import deep",
+        "src/lsalsa/tables/unused.py": "",
+        "src/lsalsa/deep.py": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(plan, "_SOURCE", tmp_path / "src")
+    found = {file.relative_to(tmp_path).as_posix() for file in plan.code_of("one").values()}
+    assert found == set(files) - {"src/lsalsa/tables/unused.py"}
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "stages"),
+    [
+        ("methods.fista.space.alpha_scale", [2], {"search@fista"}),
+        ("budgets.tiny.timing.mixture.repeats", 2, {"timing@tiny"}),
+        ("budgets.tiny.dictionary.steps", 2, {"dictionary@tiny"}),
+        ("budgets.tiny.data.mixture.test", 50, {"data@tiny"}),
+        ("run.depths", [1, 2], {"evaluate@tiny", "timing@tiny"}),
+        ("trainer.precision", "64-true", {"search@fista", "search@lsalsa", "search@separator"}),
+        ("budgets.cpu.dictionary.steps", 2, set()),
+        ("workers.cpus", 2, set()),
+    ],
+)
+def test_a_key_reaches_the_stages_that_read_it(tiny, key, value, stages):
+    def planned():
+        tiny.stage("check")
+        return {(file.stem, file.read_text()) for file in (tiny / "artifacts/_plan").iterdir()}
+
+    before = planned()
+    tiny.set({key: value})
+    assert {name for name, _ in planned() - before} == stages
+
+
+def test_dvc_watches_the_plan_of_each_stage_that_has_one():
+    for stage in YAML(typ="safe").load(ROOT / "dvc.yaml")["stages"].values():
+        stage = stage.get("do", stage)
+        if (script := stage["cmd"].split()[3]) in plan.KEYS:
+            assert stage["deps"][0].startswith(f"artifacts/_plan/{script}@")
+        assert all((ROOT / dep).exists() for dep in stage["deps"] if dep.startswith(("src", "sta")))

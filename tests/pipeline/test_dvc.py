@@ -35,7 +35,15 @@ def test_nothing_runs_again_unless_it_must(project):
     project.set({"workers": {"address": "127.0.0.1:1", "cpus": 4, "gpus": 1}, "trainer.devices": 2})
     assert project.ran(project.run("dvc", "repro", **COLD)) == {"check"}
     project.append("src/lsalsa/report/pages/experiment_page.py", "# An edit.")
-    assert set(json.loads(project.run("dvc", "status", "--json"))) == {"report@tiny", "summary"}
+    stale = json.loads(project.run("dvc", "status", "--json"))
+    assert set(stale) == {"check", "report@tiny", "summary"}
+    project.append("src/lsalsa/evaluation/timing.py", "# An edit.")
+    project.set({"methods.fista.space.alpha_scale": [2], "workers.address": "local"})
+    early = project.run("dvc", "repro", "-fs", "search@tiny-fista-1", fails=True, **COLD)
+    assert "have changed since the stage `check` ran" in early
+    assert project.ran(project.run("dvc", "repro", "timing@tiny", **COLD)) == {
+        *("check", "search@tiny-fista-1", "timing@tiny")
+    }
 
 
 def test_a_depth_is_added_as_an_experiment_shown_and_removed(project, finished):

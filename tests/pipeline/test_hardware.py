@@ -10,6 +10,7 @@ from torch.overrides import TorchFunctionMode
 
 from lsalsa import arrays
 from lsalsa.encoders.base import Encoder
+from lsalsa.pipeline import ahead
 from lsalsa.pipeline.steps import dictionaries, evaluate, targets, timing, tuning
 from lsalsa.training import fit
 
@@ -37,7 +38,7 @@ class Reached(Exception):
 
 @pytest.fixture
 def elsewhere(project, monkeypatch):
-    for module in (dictionaries, evaluate, targets, timing, tuning, fit):
+    for module in (ahead, dictionaries, evaluate, targets, timing, tuning, fit):
         monkeypatch.setattr(module, "choose_device", {"gpu": META}.__getitem__)
     # Choosing where a search starts reads the values of codes, and these have none.
     monkeypatch.setattr(tuning, "_live_start", lambda *_: None)

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from lsalsa.pipeline import resume
+from lsalsa.pipeline import plan
 from lsalsa.pipeline.resume import saved_progress
 
 #: Stage, file, which write of it, and what happens just before. See tripwire/sitecustomize.py.
@@ -87,14 +87,17 @@ class Interrupted(Exception):
 def attempt(tmp_path, monkeypatch):
     """Start a stage, save some progress and fail; tell whether earlier progress was there."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(resume, "_PACKAGE", tmp_path / "library")
-    for name in ("library/solver.py", "library/report/page.py", "stages/codes.py", "data/small"):
-        Path(name).parent.mkdir(exist_ok=True)
+    monkeypatch.setattr(plan, "_SOURCE", tmp_path / "src")
+    files = ("src/lsalsa/solver.py", "src/lsalsa/report/pages/page.py", "stages/s.py", "data/small")
+    for name in files:
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text("a")
+    Path("stages/s.py").write_text("import lsalsa.solver")
     Path("data/large").write_bytes(bytes(2 << 20))
     os.utime("data/large", (1, 1))
 
     def run(settings=1):
+        plan.code_digest.cache_clear()
         with pytest.raises(Interrupted), saved_progress("s", settings, [Path("data")]) as folder:
             found = (folder / "done").exists()
             (folder / "done").touch()
@@ -108,13 +111,13 @@ def attempt(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "content", "kept"),
     [
-        ("library/solver.py", b"b", False),
-        ("stages/codes.py", b"b", False),
+        ("src/lsalsa/solver.py", b"b", False),
+        ("stages/s.py", b"b", False),
         ("data/small", b"b", False),
         ("data/large", b"b" * (2 << 20), False),
         ("data/new", b"", False),
         ("data/small", b"a", True),
-        ("library/report/page.py", b"b", True),
+        ("src/lsalsa/report/pages/page.py", b"b", True),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -1,9 +1,12 @@
 """The process that keeps torch imported. A few lines of Python stand in for DVC."""
 
+import shutil
 import sys
 
+import numpy as np
 import psutil
 import pytest
+from safetensors.numpy import load_file
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a warm process")
 
@@ -15,7 +18,7 @@ for line in sys.stdin:
 STAGE = """
 import os, sys, time
 def main(_, action):
-    print(os.getpid(), os.getppid(), "lightning" in sys.modules, os.environ.get("NOTE"))
+    print(os.getpid(), os.getppid(), "lightning" in sys.modules, os.environ["DVC_STAGE"])
     time.sleep(600) if action == "wait" else 1 / int(action)
 """
 
@@ -25,6 +28,44 @@ def is_running(process):
         return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def test_one_process_that_drives_two_projects_runs_the_code_of_each(checkout, new_project):
+    project, other = new_project("one"), new_project("other")
+    for each in (project, other):
+        shutil.copytree(checkout / "src", each / "src", ignore=lambda *_: ["__pycache__"])
+        shutil.copytree(checkout / "stages", each / "stages")
+        shutil.copy(checkout / "params.yaml", each / "params.yaml")
+        (each / "src/torch.py").write_text("raise ImportError('it would only cost time')")
+    owner = project.start(sys.executable, "-c", OWNER, DVC_STAGE="any")
+
+    def answer(where, word):
+        """Of a stage, and of the library under it."""
+        if word:
+            where.append("src/lsalsa/errors.py", f"WORD = {word!r}")
+            script = f"from lsalsa.errors import WORD\ndef main(_): print(WORD, {word!r})"
+            (where / "stages/seeds.py").write_text(script)
+        print(f"cd '{where.root}'; python -m stages seeds", file=owner.stdin, flush=True)
+        found = owner.stdout.readline().split()
+        assert owner.stdout.readline() == "status 0\n"
+        return found
+
+    assert answer(project, "first") == ["first"] * 2
+    assert answer(other, "second") == ["second"] * 2
+    assert answer(project, None) == ["first"] * 2
+    assert answer(project, "edited") == ["edited"] * 2
+
+
+def test_cells_trained_side_by_side_are_those_trained_in_turn(project, finished):
+    shutil.rmtree(project / "artifacts/tiny/encoders")
+    cells = ("search@tiny-fista-1", "search@tiny-lsalsa-1", "separator@tiny-1")
+    threads = {"OMP_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
+    project.run("dvc", "repro", "--force", "--single-item", *cells, **threads)
+    for cell in ("fista-1", "lsalsa-1", "separator-1"):
+        name = f"artifacts/tiny/encoders/{cell}/model.safetensors"
+        np.testing.assert_equal(load_file(project / name), load_file(finished / name))
+    # Whatever works ahead goes by the name of the stage that started it.
+    assert project.writes()["search@tiny-fista-1 progress/final-0.pt"]
 
 
 def test_one_warm_process_serves_every_stage_and_ends_with_dvc(project, wait_until):
@@ -42,10 +83,10 @@ def test_one_warm_process_serves_every_stage_and_ends_with_dvc(project, wait_unt
             lines.append(owner.stdout.readline())
         return "".join(lines)
 
-    _, server, *seen = start(1, "NOTE=first")
+    _, server, *seen = start(1, "DVC_STAGE=first")
     assert seen == [True, "first"] and ending() == "status 0\n"
 
-    assert start(0)[1:] == (server, True, "None")
+    assert start(0)[1:] == (server, True, "any")
     assert ending().endswith("ZeroDivisionError: division by zero\nstatus 1\n")
 
     assert not start(1, "LSALSA_WARM=0")[2]

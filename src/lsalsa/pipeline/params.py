@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
@@ -252,9 +253,14 @@ class Params(Section):
 def read_params(path: Path = Path("params.yaml")) -> Params:
     """Read and check the file as YAML 1.2, in which ``1e-06`` is a number."""
     try:
-        content = YAML(typ="safe", pure=True).load(path.read_bytes())
+        return _parse(path.read_bytes())
     except (OSError, YAMLError) as error:
         raise InputError(f"cannot read {path}: {error}") from None
+
+
+@lru_cache(maxsize=1)
+def _parse(text: bytes) -> Params:
+    content = YAML(typ="safe", pure=True).load(text)
     try:
         params = Params.model_validate(content)
     except ValidationError as error:

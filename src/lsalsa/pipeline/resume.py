@@ -2,41 +2,45 @@
 
 import hashlib
 import shutil
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
 from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline.plan import code_digest
 
-_PACKAGE = Path(__file__).parents[1]
 _PROGRESS, _FINISHED = ROOT / "_progress", "finished"
-#: These cannot change a number, so editing them costs no progress.
-_BYSTANDERS = ("report", "cli", "workflows")
 #: Inputs run to gigabytes. Past this size, their size and time of writing stand in for them.
 _READ_BYTES = 1 << 20
 
 
 @contextmanager
-def saved_progress(stage: str, settings: object, inputs: Iterable[Path]) -> Iterator[Path]:
+def saved_progress(
+    stage: str, settings: object, inputs: Iterable[Path], *, ahead: bool = False
+) -> Iterator[Path]:
     """Yield a folder that outlives an interruption.
 
     It is no output of DVC's, which deletes a stage's outputs before running it. It stays until
     another stage starts, since DVC can still be stopped while it stores this one's outputs.
+    Work ``ahead`` of its stage stays until that stage has come for it.
     """
     home = _PROGRESS / stage
-    folder = home / _fingerprint(settings, inputs)
+    folder = home / fingerprint(stage, settings, inputs)
     (home / _FINISHED).unlink(missing_ok=True)
-    forget_finished()
+    if not ahead:
+        forget_finished()
     for stale in set(home.glob("*")) - {folder}:
         _discard(stale)
-    for torn in folder.glob(".partial-*"):
+    for torn in filter(Path.is_file, folder.glob(".partial-*")):
         torn.unlink()
-    if any(folder.glob("*")):
+    if any(folder.glob("*")) and not ahead:
         print(f"{stage}: going on from saved progress", flush=True)
     folder.mkdir(parents=True, exist_ok=True)
     yield folder
-    (home / _FINISHED).touch()
+    if not ahead:
+        (home / _FINISHED).touch()
 
 
 def forget_finished() -> None:
@@ -47,15 +51,14 @@ def forget_finished() -> None:
 
 def _discard(folder: Path) -> None:
     # Out of reach first: half of a deleted folder would pass for progress.
-    shutil.rmtree(discarded := _PROGRESS / ".discarded", ignore_errors=True)
-    shutil.rmtree(folder.rename(discarded), ignore_errors=True)
+    folder.rename(_PROGRESS / f".discarded-{uuid.uuid4().hex}")
+    for discarded in _PROGRESS.glob(".discarded*"):
+        shutil.rmtree(discarded, ignore_errors=True)
 
 
-def _fingerprint(settings: object, inputs: Iterable[Path]) -> str:
-    digest = hashlib.sha256(repr((settings, *map(version, ("torch", "numpy", "optuna")))).encode())
-    for module in [*sorted(_PACKAGE.rglob("*.py")), *sorted(Path("stages").glob("*.py"))]:
-        if module.parent.name not in _BYSTANDERS:
-            digest.update(module.read_bytes())
+def fingerprint(stage: str, settings: object, inputs: Iterable[Path]) -> str:
+    code = (code_digest(stage.partition("@")[0]), *map(version, ("torch", "numpy", "optuna")))
+    digest = hashlib.sha256(repr((settings, code)).encode())
     for path in inputs:
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
             if file.is_file():

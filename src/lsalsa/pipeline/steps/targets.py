@@ -19,6 +19,7 @@ from lsalsa.encoders.registry import make_encoder
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.params import Params, PublishedTargets
+from lsalsa.pipeline.plan import digest
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
 from lsalsa.signals.rows import Rows, Stored, detached
@@ -81,6 +82,7 @@ def make_targets(params: Params, name: str) -> None:
             )
             for split in SPLITS:
                 _share(folder / f"{split}.npy", result / f"{split}.npy")
+            write_json(result / "digest.json", digest([*inputs, result]))
     print(f"{name}: the worst relative gap on the test set is {summary['max_gap']:.1e}")
 
 

@@ -17,11 +17,10 @@ from lsalsa.encoders.registry import make_encoder
 from lsalsa.encoders.ridge import Ridge, fit_ridge
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import InputError
-from lsalsa.files import atomic_folder, write_json
+from lsalsa.files import write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cells import Cell
 from lsalsa.pipeline.params import Params
-from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
 from lsalsa.progress import Checkpoint
 from lsalsa.signals.rows import Rows, Subset, detached
@@ -75,49 +74,48 @@ class _Trials:
         return replace(self, task=replace(self.task, training=training))
 
 
-def tune(params: Params, experiment: str, method: str, depth: int) -> None:
-    files, name = Artifacts(experiment), f"{experiment}-{method}-{depth}"
-    inputs = [files.path(part) for part in ("dictionary.safetensors", "data", "codes")]
-    dictionary: Dictionary = storage.load(inputs[0])
+def tune(
+    params: Params, files: Artifacts, method: str, depth: int, folder: Path, out: Path
+) -> None:
+    """Write the model and its result to ``out``, keeping progress in ``folder``."""
+    name = f"{files.experiment}-{method}-{depth}"
+    dictionary: Dictionary = storage.load(files.path("dictionary.safetensors"))
     alphas = {source.name: source.alpha for source in dictionary.sources}
     cell = Cell.of(params, method, depth, alphas, dictionary.atoms.shape)
     task = _task(files, cell)
     ridge = fit_ridge(task.training, task.validation) if method == "separator" else None
     job = _Trials(cell, dictionary, task, ridge, Hardware(**params.trainer.model_dump()))
 
-    with saved_progress(f"search@{name}", (cell, params.trainer.precision), inputs) as folder:
-        with workers(job, params.workers) as run:
-            found = search(
-                cell.space(),
-                run,
-                budget=cell.budget,
-                parallel=cell.search.parallel,
-                seed=cell.seed,
-                journal=folder / "trials.jsonl",
-                start=_live_start(job, files) if cell.budget else None,
-            )
-            total = min(cell.budget or math.inf, grid_size(cell.space()))
-            trials = list(tqdm(found, f"{name}: search", total, leave=False, mininterval=1))
-        ranked = sorted(trials, key=lambda trial: (trial.state != "complete", trial.value))
-        if ranked[0].state != "complete":
-            kind = "mixture" if len(alphas) > 1 else "single"
-            space = f"methods.{method}.space"
-            if cell.method.space is cell.search.published:
-                space = f"budgets.{params.run.budget}.search.{kind}.published"
-            raise InputError(
-                f"all {len(trials)} trials of {name} diverged; "
-                f"add lower values to {space}.learning_rate"
-            )
-        encoder, outcome = _train_winner(job, ranked, folder, name)
-        encoder.signal_format = SignalFormat(files.meta["patch"])
-        outcome["seconds"] += sum(trial.seconds for trial in trials)
-        records = [
-            asdict(each) | _settings(cell, each.point) | {"value": each.value} for each in trials
-        ]
-        with atomic_folder(files.cell(method, depth)) as out:
-            storage.save(encoder, out / "model.safetensors")
-            write_json(out / "result.json", outcome | {"trials": records})
-    print(f"{name}: validation error {min(outcome['validation']):.4g} after {len(trials)} trials")
+    with workers(job, params.workers) as run:
+        found = search(
+            cell.space(),
+            run,
+            budget=cell.budget,
+            parallel=cell.search.parallel,
+            seed=cell.seed,
+            journal=folder / "trials.jsonl",
+            start=_live_start(job, files) if cell.budget else None,
+        )
+        total = min(cell.budget or math.inf, grid_size(cell.space()))
+        trials = list(tqdm(found, f"{name}: search", total, leave=False, mininterval=1))
+    ranked = sorted(trials, key=lambda trial: (trial.state != "complete", trial.value))
+    if ranked[0].state != "complete":
+        kind = "mixture" if len(alphas) > 1 else "single"
+        space = f"methods.{method}.space"
+        if cell.method.space is cell.search.published:
+            space = f"budgets.{params.run.budget}.search.{kind}.published"
+        raise InputError(
+            f"all {len(trials)} trials of {name} diverged; "
+            f"add lower values to {space}.learning_rate"
+        )
+    encoder, outcome = _train_winner(job, ranked, folder, name)
+    encoder.signal_format = SignalFormat(files.meta["patch"])
+    outcome["seconds"] += sum(trial.seconds for trial in trials)
+    records = [
+        asdict(each) | _settings(cell, each.point) | {"value": each.value} for each in trials
+    ]
+    storage.save(encoder, out / "model.safetensors")
+    write_json(out / "result.json", outcome | {"trials": records})
 
 
 def _task(files: Artifacts, cell: Cell) -> Task:

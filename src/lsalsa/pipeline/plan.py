@@ -1,0 +1,111 @@
+"""What can change each stage's numbers, written to small files that DVC watches.
+
+DVC parses params.yaml again for every stage that has ``params``, and rewrites the dependencies
+of all stages after each one. So a stage depends on one file, with its params and a digest of
+its code.
+"""
+
+import ast
+import hashlib
+from collections.abc import Iterable
+from functools import cache, reduce
+from pathlib import Path
+from typing import Any
+
+from lsalsa.errors import InputError
+from lsalsa.files import atomic_folder, read_json, write_json
+from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline.params import Params
+
+_FOLDER, _SOURCE = ROOT / "_plan", Path(__file__).parents[2]
+_CELLS = ("run.seed", "run.methods", "run.depths", "run.separator_depths")
+#: ``name`` is the method for a search, and otherwise the experiment. Where work runs is left out.
+KEYS = {
+    "data": ("run.seed", "experiments.{name}", "budgets.{budget}.data"),
+    "dictionary": ("run.seed", "experiments.{name}.sources", "budgets.{budget}.dictionary"),
+    "codes": ("experiments.{name}", "budgets.{budget}.targets"),
+    "search": ("run.seed", "methods.{name}", "budgets.{budget}.search", "trainer.precision"),
+    "evaluate": (*_CELLS, "run.budget", "experiments.{name}"),
+    "timing": (*_CELLS, "budgets.{budget}.timing", "trainer.accelerator"),
+}
+#: Modules that change no number.
+PLUMBING = {
+    "lsalsa",
+    *(f"lsalsa.{name}" for name in ("errors", "files", "names", "devices", "progress")),
+    *(f"lsalsa.pipeline.{name}" for name in ("plan", "resume", "workers")),
+}
+
+
+def write_plan(params: Params) -> None:
+    methods = [*params.run.methods, *(["separator"] if params.run.separator_depths else [])]
+    with atomic_folder(_FOLDER) as out:
+        for stage in KEYS:
+            for name in methods if stage == "search" else params.run.experiments:
+                write_json(out / f"{stage}@{name}.json", entry(params, stage, name))
+
+
+def confirm(params: Params, stage: str, name: str) -> None:
+    """DVC would file a result under the plan's settings, whatever it was made with."""
+    planned = _FOLDER / f"{stage}@{name}.json"
+    if planned.exists() and read_json(planned) != entry(params, stage, name):
+        raise InputError(
+            f"the params or the code of {stage} have changed since the stage `check` ran; "
+            "run `dvc repro` again, or `dvc repro check` before a single stage"
+        )
+
+
+def entry(params: Params, stage: str, name: str) -> dict[str, Any]:
+    values = params.model_dump(mode="json")
+    keys = (key.format(name=name, budget=params.run.budget) for key in KEYS[stage])
+    found = {key: reduce(lambda at, part: at.get(part, {}), key.split("."), values) for key in keys}
+    return found | {"code": code_digest(stage)}
+
+
+@cache
+def code_digest(stage: str) -> str:
+    return digest(sorted(code_of(stage).values()))
+
+
+def code_of(stage: str) -> dict[str, Path]:
+    """The stage's script, and each module of the library that it imports, however indirectly."""
+    found, waiting = {}, [f"stages.{stage}"]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and name not in PLUMBING and (file := _file_of(name)):
+            found[name] = file
+            waiting.append(name.rpartition(".")[0])
+            # The schema imports the options of every stage.
+            waiting += _imports(file, name) if name != Params.__module__ else ()
+    return found
+
+
+def _file_of(module: str) -> Path | None:
+    if not (home := {"lsalsa": _SOURCE, "stages": _SOURCE.parent}.get(module.split(".")[0])):
+        return None
+    path = home.joinpath(*module.split("."))
+    return next(filter(Path.is_file, (path / "__init__.py", path.with_suffix(".py"))), None)
+
+
+@cache
+def _imports(file: Path, module: str) -> list[str]:
+    package = module.split(".")[: None if file.stem == "__init__" else -1]
+    names = []
+    for node in ast.walk(ast.parse(file.read_bytes(), file)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            above = package[: len(package) + 1 - node.level] if node.level else []
+            origin = ".".join(filter(None, [*above, node.module]))
+            names += [origin, *(f"{origin}.{alias.name}" for alias in node.names)]
+    return names
+
+
+def digest(paths: Iterable[Path]) -> str:
+    """Of what these files and folders hold, wherever they are."""
+    total = hashlib.sha256()
+    for path in paths:
+        for file in filter(Path.is_file, sorted(path.rglob("*")) if path.is_dir() else [path]):
+            with file.open("rb") as content:
+                total.update(bytes(file.relative_to(path)))
+                total.update(hashlib.file_digest(content, "sha256").digest())
+    return total.hexdigest()
