@@ -10,7 +10,8 @@ from dvc.utils.hydra import apply_overrides
 from ruamel.yaml import YAML
 
 from lsalsa.errors import InputError
-from lsalsa.pipeline.params import ByKind, Section, read_params
+from lsalsa.pipeline.params import ByKind, read_params
+from lsalsa.pipeline.schema import Section
 
 ROOT = Path(__file__).parents[2]
 DIGIT = "experiments.digits.sources.digit"

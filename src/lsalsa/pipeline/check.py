@@ -14,7 +14,8 @@ from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.registry import make_encoder
 from lsalsa.errors import InputError
-from lsalsa.pipeline.params import Experiment, Params, Source, invalid
+from lsalsa.pipeline.params import Experiment, Params, Source
+from lsalsa.pipeline.schema import invalid
 
 #: Rows of the result files that a method's name would be mistaken for.
 _RESERVED = ("zero", "optimal", "linear", "true")

@@ -1,67 +1,33 @@
 """The typed schema of params.yaml. See docs/params.md."""
 
-import difflib
 import re
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Generic, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 from ruamel.yaml import YAML, YAMLError
 
 from lsalsa.errors import InputError
-from lsalsa.names import check_name
-
-T = TypeVar("T")
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    if len({str(value).casefold() for value in values}) < len(values):
-        raise ValueError(f"{values} repeats a value; list each once")
-    return values
-
-
-Name = Annotated[str, AfterValidator(lambda name: check_name(name, "anything here"))]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Count = Annotated[int, Field(gt=0)]
-Depth = Annotated[int, Field(gt=0, le=100_000)]
-Some = Annotated[list[T], Field(min_length=1), AfterValidator(_distinct)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _suggest(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                close = difflib.get_close_matches(str(key), cls.model_fields, n=1)
-                hint = (
-                    f"did you mean {close[0]}?" if close else f"use {', '.join(cls.model_fields)}"
-                )
-                raise _UnknownKeyError(str(key), hint)
-        return given
-
-
-class _UnknownKeyError(ValueError):
-    def __init__(self, key: str, hint: str) -> None:
-        super().__init__(f"there is no such key; {hint}")
-        self.key = key
+from lsalsa.pipeline.schema import (
+    Count,
+    Depth,
+    Distinct,
+    Name,
+    Positive,
+    Section,
+    Some,
+    T,
+    explain,
+    invalid,
+)
 
 
 class Run(Section):
     experiments: Some[Name]
     methods: Some[Name]
     depths: Some[Depth]
-    separator_depths: Annotated[list[Depth], AfterValidator(_distinct)]
+    separator_depths: Distinct[Depth]
     budget: Name
     seed: Annotated[int, Field(ge=0, lt=2**32)]
 
@@ -264,7 +230,7 @@ def _parse(text: bytes) -> Params:
     try:
         params = Params.model_validate(content)
     except ValidationError as error:
-        raise invalid([_explain(fault, content) for fault in error.errors()]) from None
+        raise invalid([explain(fault, content) for fault in error.errors()]) from None
     chosen = [
         ("run.experiments", params.run.experiments, params.experiments),
         ("run.methods", params.run.methods, set(params.methods) - {"separator"}),
@@ -279,26 +245,3 @@ def _parse(text: bytes) -> Params:
     if faults:
         raise invalid(faults)
     return params
-
-
-def invalid(faults: list[str]) -> InputError:
-    return InputError("params.yaml needs mending:" + "".join(f"\n  {fault}" for fault in faults))
-
-
-def _explain(fault: Any, content: Any) -> str:
-    # Pydantic's path also names the member of a union; keep the parts that are in the file.
-    keys = []
-    for part in fault["loc"]:
-        if isinstance(content, dict | list) and (
-            isinstance(content, dict) or isinstance(part, int)
-        ):
-            keys.append(str(part))
-            content = content.get(part) if isinstance(content, dict) else content[part]
-    cause = fault.get("ctx", {}).get("error")
-    if isinstance(cause, _UnknownKeyError):
-        keys.append(cause.key)
-    if fault["type"] == "missing":
-        cause = "this key is missing; add it"
-    path = ".".join(key for key in keys if key != "[key]") or "the file"
-    cause = cause or f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {fault['input']!r}"
-    return f"{path}: {cause}"

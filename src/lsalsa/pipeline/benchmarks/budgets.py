@@ -1,6 +1,6 @@
 """The schema of ``benchmarks`` in params.yaml. See docs/params.md."""
 
-from lsalsa.pipeline.params import Count, Depth, Positive, Section, Some
+from lsalsa.pipeline.schema import Count, Depth, Positive, Section, Some
 
 
 class Unmixing(Section):
