@@ -4,7 +4,7 @@ VENV ?= .venv
 BUDGET ?= cpu
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: report install test lint bench paper ablation ablation-long
+.PHONY: report install test lint bench benchmark paper ablation ablation-long
 .DELETE_ON_ERROR:
 
 report: install | .git
@@ -24,6 +24,13 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-bench
 	python -m benchmarks.inference
 	python -m benchmarks.peers
+	python -m benchmarks.libraries
+
+# A public benchmark. DATA names its folder, unless `inputs` in params.yaml does.
+benchmark: install | .git
+	$(if $(EXPERIMENT),,$(error name a benchmark, as in: make benchmark EXPERIMENT=usgs DATA=/data/usgs))
+	dvc exp run -S 'run.experiments=[]' -S 'run.benchmarks=[$(EXPERIMENT)]' \
+		$(if $(DATA),-S "++inputs.$(EXPERIMENT)='$$(cd "$$DATA" && pwd || echo "$$DATA")'") $(SET)
 
 # One of the paper's experiments, at its depths. SET passes on more, as in SET="-S run.seed=1".
 paper: install | .git

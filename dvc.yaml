@@ -92,6 +92,18 @@ stages:
     outs:
       - reports/experiments/${item.experiment}: {cache: false}
 
+  benchmark:
+    matrix: {name: "${run.benchmarks}"}
+    wdir: ${item.name}/..
+    vars: [params.yaml]
+    cmd: python -m stages benchmark ${item.name}
+    deps:
+      - artifacts/_plan/benchmark@${item.name}.json
+      - artifacts/_inputs/${item.name}.json
+      - src/lsalsa/report
+    outs:
+      - reports/experiments/${item.name}: {cache: false}
+
   summary:
     cmd: python -m stages summary
     deps:

@@ -2,6 +2,7 @@
 # docs/params.md explains every key.
 run:
   experiments: [digits, digits_photos] # from `experiments` below
+  benchmarks: [] # usgs, jasper_ridge; each needs its folder under `inputs`
   methods: [ista, fista, salsa, lista, lsalsa, salsa_plus, lsalsa_plus] # from `methods` below
   depths: [1, 3, 5, 10] # T: iterations or layers
   separator_depths: [1, 3] # the separator runs on mixtures only
@@ -151,6 +152,11 @@ methods:
     space:
       {alpha_scale: *alphas, mu: *mus, learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6],
        decay: *decays, batch_size: *batches}
+
+# The work that each of `run.benchmarks` gets.
+benchmarks:
+  usgs: {depth: 10, steps: 5000}
+  jasper_ridge: {depth: 10, steps: 2000}
 
 # How much data and work each stage gets. `seconds` are those of a nominal two-core CPU: a formula
 # turns them into steps, the same for every method and on every machine.

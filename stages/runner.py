@@ -17,7 +17,7 @@ from lsalsa.pipeline.params import read_params
 
 STAGES = (
     *("check", "input", "data", "dictionary", "codes", "search"),
-    *("evaluate", "timing", "report", "summary", "depths", "seeds", "ahead"),
+    *("evaluate", "timing", "report", "benchmark", "summary", "depths", "seeds", "ahead"),
 )
 
 

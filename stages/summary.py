@@ -14,7 +14,7 @@ def main(params: Params) -> None:
     # A killed report stage leaves its scratch folder, which would pass for an experiment.
     for torn in list(reports.glob("experiments/.partial-*")):
         shutil.rmtree(torn)
-    headline = write_summary(reports, params.run.experiments)
+    headline = write_summary(reports, [*params.run.experiments, *params.run.benchmarks])
     write_metrics(params, reports)
     write_curves(params)
     forget_finished()

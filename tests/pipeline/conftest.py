@@ -36,6 +36,7 @@ SEARCH = {
 TINY = {
     "run": {
         "experiments": ["tiny"],
+        "benchmarks": [],
         "methods": ["fista", "lsalsa"],
         "depths": [1],
         "separator_depths": [1],

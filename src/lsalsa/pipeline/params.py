@@ -1,6 +1,7 @@
 """The typed schema of params.yaml. See docs/params.md."""
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Generic, Literal, Self
@@ -9,6 +10,7 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 from ruamel.yaml import YAML, YAMLError
 
 from lsalsa.errors import InputError
+from lsalsa.pipeline.benchmarks.budgets import BENCHMARKS, Benchmarks
 from lsalsa.pipeline.schema import (
     Count,
     Depth,
@@ -24,7 +26,8 @@ from lsalsa.pipeline.schema import (
 
 
 class Run(Section):
-    experiments: Some[Name]
+    experiments: Distinct[Name]
+    benchmarks: Distinct[Name] = []  # noqa: RUF012
     methods: Some[Name]
     depths: Some[Depth]
     separator_depths: Distinct[Depth]
@@ -101,7 +104,7 @@ class Space(Section):
 
 class Method(Section):
     encoder: str | None = None
-    options: dict[str, bool | float] = {}
+    options: dict[str, bool | float] = {}  # noqa: RUF012
     optimizer: Literal["adam", "sgd"] = "adam"
     loss: Literal["codes", "objective"] = "codes"
     shared_alpha: bool = False
@@ -198,6 +201,7 @@ class Params(Section):
     experiments: dict[Name, Experiment]
     methods: dict[Name, Method]
     budgets: dict[Name, Budget]
+    benchmarks: Benchmarks = Benchmarks()
     trainer: Trainer
     workers: Workers
 
@@ -231,17 +235,31 @@ def _parse(text: bytes) -> Params:
         params = Params.model_validate(content)
     except ValidationError as error:
         raise invalid([explain(fault, content) for fault in error.errors()]) from None
-    chosen = [
-        ("run.experiments", params.run.experiments, params.experiments),
-        ("run.methods", params.run.methods, set(params.methods) - {"separator"}),
-        ("run.budget", [params.run.budget], params.budgets),
-    ]
-    faults = [
-        f"{key}: {name!r} is not one of {', '.join(sorted(known))}"
-        for key, names, known in chosen
-        for name in names
-        if name not in known
-    ]
-    if faults:
+    if faults := list(_check_run(params)):
         raise invalid(faults)
     return params
+
+
+def _check_run(params: Params) -> Iterator[str]:
+    run = params.run
+    if not run.experiments and not run.benchmarks:
+        yield "run.experiments: name at least 1 experiment, or a benchmark under run.benchmarks"
+    for key, names, known in (
+        ("experiments", run.experiments, set(params.experiments) - set(run.benchmarks)),
+        ("benchmarks", run.benchmarks, BENCHMARKS),
+        ("methods", run.methods, set(params.methods) - {"separator"}),
+        ("budget", [run.budget], params.budgets),
+    ):
+        for name in names:
+            if name not in known and key == "experiments" and name in BENCHMARKS:
+                yield (
+                    f"run.experiments: {name} is a benchmark; list it under run.benchmarks alone, "
+                    f"and name its folder as inputs.{name}"
+                )
+            elif name not in known:
+                yield f"run.{key}: {name!r} is not one of {', '.join(sorted(known))}"
+            elif key == "benchmarks" and name not in params.inputs:
+                yield (
+                    f"run.benchmarks: {name} needs its data; name the folder as inputs.{name} "
+                    "(docs/data-sets.md lists the files)"
+                )

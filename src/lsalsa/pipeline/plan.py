@@ -27,6 +27,7 @@ KEYS = {
     "search": ("run.seed", "methods.{name}", "budgets.{budget}.search", "trainer.precision"),
     "evaluate": (*_CELLS, "run.budget", "experiments.{name}"),
     "timing": (*_CELLS, "budgets.{budget}.timing", "trainer.accelerator"),
+    "benchmark": ("run.seed", "benchmarks.{name}"),
 }
 #: Modules that change no number.
 PLUMBING = {
@@ -37,10 +38,13 @@ PLUMBING = {
 
 
 def write_plan(params: Params) -> None:
-    methods = [*params.run.methods, *(["separator"] if params.run.separator_depths else [])]
+    run = params.run
+    methods = [*run.methods, *(["separator"] if run.separator_depths else [])]
     with atomic_folder(_FOLDER) as out:
         for stage in KEYS:
-            for name in methods if stage == "search" else params.run.experiments:
+            for name in {"search": methods, "benchmark": run.benchmarks}.get(
+                stage, run.experiments
+            ):
                 write_json(out / f"{stage}@{name}.json", entry(params, stage, name))
 
 

@@ -21,15 +21,20 @@ class _Files(Live):
 
 def write_metrics(params: Params, reports: Path) -> None:
     folders = {name: reports / "experiments" / name for name in params.run.experiments}
-    metrics = {name: read_json(folder / "metrics.json") for name, folder in folders.items()}
+    files = {
+        name: reports / "experiments" / name / "metrics.json"
+        for name in (*params.run.experiments, *params.run.benchmarks)
+    }
+    metrics = {name: read_json(file) for name, file in files.items() if file.exists()}
     write_json(reports / "metrics.json", metrics)
     tables = [
         pd.read_csv(folder / "results.csv", converters={"method": str}).assign(experiment=name)
         for name, folder in folders.items()
     ]
     columns = ["experiment", "method", "depth", "rmse", "microseconds_per_signal"]
+    table = pd.concat(tables).query("depth > 0") if tables else pd.DataFrame(columns=columns)
     with atomic(reports / "errors.csv") as scratch:
-        pd.concat(tables).query("depth > 0")[columns].to_csv(scratch, index=False)
+        table[columns].to_csv(scratch, index=False)
 
 
 def write_curves(params: Params) -> None:
