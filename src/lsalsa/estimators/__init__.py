@@ -1,0 +1,5 @@
+"""The scikit-learn transformers."""
+
+from lsalsa.estimators.sparse_encoder import SparseEncoder
+
+__all__ = ["SparseEncoder"]
