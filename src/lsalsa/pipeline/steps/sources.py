@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lsalsa.data.images import read_image_folder
-from lsalsa.data.tables import read_labels, read_table
+from lsalsa.data.images import ImageFolder
+from lsalsa.data.inputs import read_input
+from lsalsa.data.tables import TableOptions, read_labels
 from lsalsa.datasets.catalog import DATASETS, load_dataset
 from lsalsa.errors import InputError
 from lsalsa.pipeline.params import Params, Source
@@ -48,20 +49,16 @@ def read_source(params: Params, source: Source, are_images: bool) -> Collection:
             splits["test"] = Split(test.pixels, test.labels, order[: source.test_images])
         return Collection(splits, dataset.notes, dataset.credit)
 
-    items: Any
-    labels = None
-    if are_images:
-        folder = read_image_folder(path)
-        items, notes = folder.images, [f"Skipped {each}." for each in folder.skipped]
-        if source.labels == "folders":
-            labels = np.array([file.parent.as_posix() for file in folder.paths])
-    elif path.is_dir():
-        raise InputError(
-            f"inputs.{source.data} is a folder; for images, set the experiment's patch"
+    notes, labels = list[str](), None
+    content = read_input(path, TableOptions(**dict(source.table)), notes.append).content
+    if isinstance(content, ImageFolder) != are_images:
+        held, remedy = (
+            ("a table", "remove") if are_images else ("a folder of images, or one", "set")
         )
-    else:
-        table = read_table(path, **source.table.model_dump())
-        items, notes = table.values, list(table.notes)
+        raise InputError(f"inputs.{source.data} is {held}; {remedy} the experiment's patch")
+    items: Any = content.images if isinstance(content, ImageFolder) else content.values
+    if isinstance(content, ImageFolder) and source.labels == "folders":
+        labels = np.array([file.parent.as_posix() for file in content.paths])
     if source.labels and labels is None:
         labels = read_labels(params.inputs[source.labels], count=len(items))
     if labels is not None:
