@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option, Typer
 from lsalsa import __version__
 from lsalsa.cli import options
 from lsalsa.cli.console import show
+from lsalsa.cli.decode import decode
 from lsalsa.cli.encode import encode
 from lsalsa.cli.fit import fit
 from lsalsa.cli.separate import separate
@@ -44,7 +45,7 @@ def lsalsa(
     """
 
 
-for command in (fit, encode, separate):
+for command in (fit, encode, decode, separate):
     app.command()(command)
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,13 @@ from numpy.typing import DTypeLike
 
 from lsalsa.errors import InputError
 from lsalsa.signals.shards import start_npy
+
+_FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]+(?:[eE][+-]?\d+)?$))")
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a name as a formula. A signed number stays a number."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
 def write_arrays(
@@ -39,7 +47,7 @@ def write_csv(
     file: BinaryIO, blocks: Iterable[np.ndarray], n_rows: int, names: Sequence[str], dtype: np.dtype
 ) -> None:
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(names)
+    csv.writer(header, lineterminator="\n").writerow(map(as_text, names))
     file.write(header.getvalue().encode())
     digits = 9 if dtype == np.float32 else 17
     for block in blocks:

@@ -1,0 +1,83 @@
+"""``lsalsa decode``, in bounded memory."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from lsalsa.cli import options
+from lsalsa.cli.console import say, show, show_files
+from lsalsa.cli.encode import atom_names
+from lsalsa.errors import InputError
+
+if TYPE_CHECKING:
+    from lsalsa.data.tables import TableOptions
+
+
+@options.table_options()
+def decode(
+    model: options.Model,
+    path: Annotated[Path, Argument(metavar="CODES", help="A file from `lsalsa encode`.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .npy or .csv file.")],
+    source: Annotated[
+        str | None, Option(metavar="NAME", help="Write this source's part alone.")
+    ] = None,
+    by_position: options.ByPosition = False,
+    *,
+    table: "TableOptions",
+) -> None:
+    """Write the signal that each row of codes stands for.
+
+    \b
+    Example:
+      lsalsa decode spectra.safetensors codes.npz -o signals.csv
+    """
+    from dataclasses import asdict
+
+    import numpy as np
+
+    import lsalsa
+    from lsalsa import arrays
+    from lsalsa.data.array_files import read_sparse
+    from lsalsa.data.outputs import check_outputs, writing
+    from lsalsa.data.tables import read_table
+    from lsalsa.data.tables.writers import writer_for
+    from lsalsa.signals.columns import by_name
+
+    check_outputs([output], [model, path])
+    writer, loaded = writer_for(output), lsalsa.load(model)
+    dictionary, names = getattr(loaded, "dictionary", loaded), None
+    codes: arrays.Array = read_sparse(path)
+    columns: slice | np.ndarray = slice(None)
+    if codes is None:
+        # An atom whose code rises from row to row is no axis.
+        read = read_table(path, **asdict(table) | {"transpose": bool(table.transpose)})
+        for note in read.notes:
+            say(f"{path}: {note}")
+        codes = read.values
+        if read.columns and not by_position:
+            columns = by_name(read.columns, atom_names(dictionary.sizes), str(path))
+    if (found := codes[:0][:, columns].shape[1]) != dictionary.n_atoms:
+        raise InputError(
+            f"{path} has codes of {found} atoms, but {model} has {dictionary.n_atoms}; "
+            "use the model that made them"
+        )
+    if isinstance(loaded, lsalsa.Encoder):
+        names = loaded.signal_format.columns
+        if patch := loaded.signal_format.patch:
+            black, white = loaded.signal_format.pixel_range
+            say(
+                f"Each row is a {patch}×{patch} patch, with black at {black:g} and white at {white:g}."
+            )
+        if loaded.method == "separator":
+            say("Of a separator's codes, only those of `exact=True` stand for their signals.")
+    shape = codes.shape[0], dictionary.n_features
+    dtype = np.dtype(np.float64 if codes.dtype == np.float64 else np.float32)
+    check_outputs([output], [], size=writer.least_bytes(shape, dtype))
+    spans = arrays.blocks(shape[0], max(dictionary.atoms.shape))
+    signals = (dictionary.decode(codes[at][:, columns], source) for at in spans)
+    with writing(output) as file:
+        names = names or [f"feature_{number}" for number in range(shape[1])]
+        writer.write(file, signals, shape[0], names, dtype)
+    show(f"{shape[0]:,} signals of {shape[1]} features")
+    show_files([output])
