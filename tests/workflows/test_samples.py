@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lsalsa import InputError
+from lsalsa.training.saturation import RecoverSaturated
 from lsalsa.workflows.samples import draw_samples
-from lsalsa.workflows.saturation import RecoverSaturated
 from lsalsa.workflows.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:the pixels of .* reach")

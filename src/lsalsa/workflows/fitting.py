@@ -112,8 +112,8 @@ def _train_separator(
     from lsalsa.encoders.separator import Separator
     from lsalsa.training.fit import fit
     from lsalsa.training.recipe import Hardware, Recipe
+    from lsalsa.training.saturation import RecoverSaturated
     from lsalsa.training.tasks import RecoverSources
-    from lsalsa.workflows.saturation import RecoverSaturated
 
     sources = samples.sources.values()
     training = [source.training for source in sources]
