@@ -10,7 +10,7 @@ and the code is gain · soft(v; θ). On a CPU a compiled kernel runs this form; 
 torch does. Both work in blocks and reuse their buffers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -119,13 +119,13 @@ class TorchRunner:
         on_device = isinstance(signals, Tensor) and signals.device == entry.device
         home = entry.device if on_device else "cpu"
         codes = entry.new_empty((len(signals), entry.shape[1]), device=home)
-        buffers = None
+        buffers: list[Tensor] = []
         with torch.no_grad():
             for at in arrays.blocks(*codes.shape):
                 block = arrays.to_tensor(signals[at], entry.dtype, entry.device)
-                if buffers is None:
-                    buffers = entry.new_empty((7, len(block), entry.shape[1]))
-                codes[at] = self._run(block, *buffers[:, : len(block)])
+                if not buffers or len(buffers[0]) != len(block):
+                    buffers = self.buffers(len(block))
+                codes[at] = self.run(block, buffers)
         if (
             codes.numel()
             and not codes.is_meta
@@ -134,7 +134,14 @@ class TorchRunner:
             _explain_overflow(signals)
         return codes
 
-    def _run(self, signals: Tensor, *buffers: Tensor) -> Tensor:
+    def buffers(self, n_rows: int) -> list[Tensor]:
+        """Whole tensors: under macOS 14, MPS writes a product wrongly into a slice of one."""
+        return [self.plan.entry.new_empty((n_rows, len(self.plan.mixing))) for _ in range(7)]
+
+    def run(
+        self, signals: Tensor, buffers: list[Tensor], watch: Callable[[Tensor], object] = id
+    ) -> Tensor:
+        """The codes of one block. ``watch`` is shown each layer's z."""
         plan, (b, u, v, s, z, next_v, next_s) = self.plan, buffers
         s.copy_(v.copy_(torch.mm(signals, plan.entry, out=b)))
         remembers = any(
@@ -145,6 +152,7 @@ class TorchRunner:
         for layer in plan.layers:
             terms = (_shrink(v, layer.threshold, u), v, s, b)
             _combine(layer.carry, terms, next_v).addmm_(_combine(layer.feed, terms, z), plan.mixing)
+            watch(z)
             if remembers:
                 s, next_s = _combine(layer.memory, terms, next_s), s
             v, next_v = next_v, v

@@ -11,11 +11,11 @@ from lsalsa.arrays import Array, check_count
 from lsalsa.encoders.base import SignalFormat
 from lsalsa.encoders.registry import METHODS, make_encoder
 from lsalsa.errors import InputError
+from lsalsa.signals.splits import hold_out, tenth
 from lsalsa.solvers.exact import solve
 from lsalsa.solvers.learning import learn_dictionary
 
 _FLOATS = [np.float64, np.float32]
-_MOST_HELD_OUT = 4096
 
 
 class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -84,11 +84,10 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         if METHODS[self.method].learned:
             from lsalsa.workflows.imitation import train_encoder
 
-            order = np.random.default_rng(seed).permutation(len(signals))
-            held = min(_MOST_HELD_OUT, max(1, len(signals) // 10))
-            shares = signals[order[held:]], signals[order[:held]]
+            held, kept = hold_out(len(signals), np.random.default_rng(seed), tenth(len(signals)))
+            shares = signals[kept], signals[held]
             encoder = train_encoder(
-                self.method, dictionary, self.depth, *shares, steps=steps, seed=seed
+                self.method, dictionary, self.depth, *shares, max_steps=steps, seed=seed
             )
         else:
             encoder = make_encoder(self.method, dictionary, self.depth)

@@ -106,7 +106,8 @@ class Method(Section):
     encoder: str | None = None
     options: dict[str, bool | float] = {}  # noqa: RUF012
     optimizer: Literal["adam", "sgd"] = "adam"
-    loss: Literal["codes", "objective"] = "codes"
+    loss: Literal["codes", "objective", "both"] = "codes"
+    saturate: bool = False
     shared_alpha: bool = False
     effort: Positive = 1.0
     space: Space = Space()

@@ -1,7 +1,7 @@
 """``lsalsa.train``: checks what it is given, and picks the task."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -14,11 +14,15 @@ from lsalsa.encoders.ridge import fit_ridge
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
 from lsalsa.signals.rows import Rows, Subset
+from lsalsa.signals.splits import hold_out, paired, tenth
 from lsalsa.training.fit import fit
 from lsalsa.training.recipe import Hardware, Recipe
-from lsalsa.training.tasks import MatchCodes, MinimizeObjective, RecoverSources, Task
+from lsalsa.training.saturation import source_task
+from lsalsa.training.starts import starved
+from lsalsa.training.tasks import CODE_TASKS, Task
 
-_MOST_HELD_OUT = 4096
+#: The arrays to train on, and those to validate on.
+Examples = tuple[Sequence[Rows], Sequence[Rows]]
 
 
 def train(
@@ -27,6 +31,8 @@ def train(
     codes: Array | None = None,
     *,
     validation: Any = None,
+    loss: str | None = None,
+    saturate: bool = False,
     progress: bool = False,
     **options: Any,
 ) -> Encoder:
@@ -41,6 +47,10 @@ def train(
     validation : optional
         ``(signals, codes)``, or whatever ``signals`` is if there are no codes. By default a
         tenth of the rows is held out; pass your own if rows are patches of the same images.
+    loss : "codes", "objective" or "both", optional
+        By default, the first if there are codes, and otherwise the second.
+    saturate : bool
+        For a separator of images: cut every other mixture off at 1, as an image file does.
     **options
         Any field of ``Recipe`` (``max_steps``, ``seed``, ``optimizer``, ``learning_rate``,
         ``decay``, ``batch_size``, ``epochs``, ``patience``) or of ``Hardware``.
@@ -58,14 +68,20 @@ def train(
 
     task: Task
     if isinstance(encoder, Separator):
-        if codes is not None:
-            raise InputError("a separator learns from its sources alone; leave out the codes")
-        task = _source_task(encoder, signals, validation, recipe.seed)
+        if codes is not None or loss:
+            raise InputError("a separator learns from its sources alone; leave out codes and loss")
+        task = source_task(*_source_examples(encoder, signals, validation, recipe.seed), saturate)
         if encoder.is_untrained:
             encoder.start_from(fit_ridge(task.training, task.validation))
     else:
-        task = _code_task(encoder, signals, codes, validation, recipe.seed)
+        losses = ("objective",) if codes is None else ("codes", "both")
+        if saturate or (loss or losses[0]) not in losses:
+            raise InputError(f"here loss is one of {losses}, and saturate is for a separator")
+        examples = _code_examples(encoder, signals, codes, validation, recipe.seed)
+        task = CODE_TASKS[loss or losses[0]](*examples)
     history = fit(encoder, task, recipe, hardware, label="training" if progress else None)
+    held, dictionary = task.signals(task.held_out(0, 256)), encoder.dictionary
+    wanted = np.abs(held @ dictionary.atoms.T) > dictionary.penalties()
     if history.state == "diverged":
         warnings.warn(
             f"training diverged by step {history.steps}, so the best earlier weights are kept; "
@@ -73,7 +89,7 @@ def train(
             ConvergenceWarning,
             stacklevel=2,
         )
-    elif _is_silent(encoder, task):
+    elif len(starved(encoder, held, wanted, 0)) == len(dictionary.sources):
         warnings.warn(
             "the encoder shrinks every code to zero, which leaves it no gradient to learn from; "
             "make it with a lower alpha or a higher mu",
@@ -81,13 +97,6 @@ def train(
             stacklevel=2,
         )
     return encoder
-
-
-def _is_silent(encoder: Encoder, task: Task) -> bool:
-    """Whether all its codes are zero where the optimal ones are not."""
-    signals, dictionary = task.signals(task.held_out(0, 256)), encoder.dictionary
-    needed = np.abs(signals @ dictionary.atoms.T) > dictionary.penalties()
-    return bool(needed.any() and not encoder.encode(signals).any())
 
 
 def _checked(values: Array, what: str, width: int, unit: str = "features") -> np.ndarray:
@@ -101,12 +110,13 @@ def _hold_out(parts: list[np.ndarray], seed: int) -> tuple[list[Rows], list[np.n
     count = len(parts[0])
     if count < 2:
         raise InputError("one signal cannot both train and validate; give more, or validation=")
-    order = np.random.default_rng(seed).permutation(count)
-    held = min(_MOST_HELD_OUT, max(1, count // 10))
-    return [Subset(part, order[held:]) for part in parts], [part[order[:held]] for part in parts]
+    held, kept = hold_out(count, np.random.default_rng(seed), tenth(count))
+    return [Subset(part, kept) for part in parts], [part[held] for part in parts]
 
 
-def _code_task(encoder: Encoder, signals: Array, codes: Array, validation: Any, seed: int) -> Task:
+def _code_examples(
+    encoder: Encoder, signals: Array, codes: Array, validation: Any, seed: int
+) -> Examples:
     def examples(prefix: str, signals: Array, codes: Array) -> list[np.ndarray]:
         parts = [_checked(signals, f"{prefix}signals", encoder.dictionary.n_features)]
         if codes is not None:
@@ -118,18 +128,17 @@ def _code_task(encoder: Encoder, signals: Array, codes: Array, validation: Any, 
                 )
         return parts
 
-    kind = MinimizeObjective if codes is None else MatchCodes
     training = examples("", signals, codes)
     if validation is None:
-        return kind(*_hold_out(training, seed))
+        return _hold_out(training, seed)
     if codes is None:
-        return kind(training, examples("validation ", validation, None))
+        return training, examples("validation ", validation, None)
     if not isinstance(validation, tuple | list) or len(validation) != 2 or validation[1] is None:
         raise InputError("validation must be a pair, (signals, codes), when codes are given")
-    return kind(training, examples("validation ", *validation))
+    return training, examples("validation ", *validation)
 
 
-def _source_task(separator: Separator, signals: Any, validation: Any, seed: int) -> Task:
+def _source_examples(separator: Separator, signals: Any, validation: Any, seed: int) -> Examples:
     names, width = list(separator.dictionary.sizes), separator.dictionary.n_features
 
     def by_source(given: Any) -> list[np.ndarray]:
@@ -143,12 +152,4 @@ def _source_task(separator: Separator, signals: Any, validation: Any, seed: int)
         training, held = [kept[0] for kept, _ in halves], [out[0] for _, out in halves]
     else:
         held = by_source(validation)
-    rng = np.random.default_rng(seed)
-    count = min(_MOST_HELD_OUT, max(1024, *(len(rows) for rows in held)))
-
-    def repeated(rows: np.ndarray) -> np.ndarray:
-        # Each pass is in a new order, or sources of one size would repeat the same few mixtures.
-        passes = [rng.permutation(len(rows)) for _ in range(0, count, len(rows))]
-        return rows[np.concatenate(passes)[:count]]
-
-    return RecoverSources(training, [repeated(rows) for rows in held])
+    return training, paired(held, np.random.default_rng(seed))

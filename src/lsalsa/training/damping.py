@@ -6,10 +6,13 @@ too slow for all the rest. Writing a matrix as W₀ + PΔ, where P shrinks the f
 directions, and running Adam on Δ, cures this for every method alike.
 """
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
-from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.plan import TorchRunner
 from lsalsa.encoders.separator import Separator
 
 _DIRECTIONS, _LAYERS = 16, 3
@@ -19,16 +22,9 @@ SAMPLE_SIZE = 256
 @torch.no_grad()
 def strong_directions(encoder: Encoder, signals: Tensor) -> dict[str, Tensor]:
     """For each learned matrix, the D for which P = I − DᵀD."""
-    plan, feeds = encoder.fold(), []
-    v = s = b = signals @ plan.entry
-    for layer in plan.layers[:_LAYERS]:
-        terms = (soft(v, layer.threshold), v, s, b)
-        z, r, s = (
-            torch.stack([w * term for w, term in zip(each.weights, terms, strict=True)]).sum(0)
-            for each in (layer.feed, layer.carry, layer.memory)
-        )
-        v = r + z @ plan.mixing
-        feeds.append(z)
+    plan, feeds = encoder.fold(), list[Tensor]()
+    runner = TorchRunner(replace(plan, layers=plan.layers[:_LAYERS]))
+    runner.run(signals, runner.buffers(len(signals)), lambda z: feeds.append(z.clone()))
     inputs = {"entry": signals, "mixing": torch.cat(feeds)[:: len(feeds)]}
     if isinstance(encoder, Separator):
         inputs |= {"linear": signals, "decoder": encoder(signals)}

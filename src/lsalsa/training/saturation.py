@@ -5,10 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsalsa.signals.rows import Rows
 from lsalsa.training.tasks import RecoverSources
 
 
-def saturate(parts: Sequence[np.ndarray], order: Sequence[int]) -> list[np.ndarray]:
+def source_task(
+    training: Sequence[Rows], validation: Sequence[Rows], saturate: bool
+) -> RecoverSources:
+    """A separator's task. Sources saturate only if they lie between black and white."""
+    if not saturate or not all(rows[:].min() >= 0 and rows[:].max() <= 1 for rows in training):
+        return RecoverSources(training, validation)
+    # The source that fills most of the picture lies underneath, and is recovered whole.
+    order = np.argsort([-rows[:].mean() for rows in training]).tolist()
+    return RecoverSaturated(training, validation, order)
+
+
+def _shown(parts: Sequence[np.ndarray], order: Sequence[int]) -> list[np.ndarray]:
     """What shows of each part once their sum is cut off at 1, laying them down in ``order``."""
     shown, room = list(parts), np.ones_like(parts[0])
     for number in order:
@@ -33,6 +45,6 @@ class RecoverSaturated(RecoverSources):
         return self._half_saturated([part.copy() for part in super().held_out(start, stop)])
 
     def _half_saturated(self, parts: list[np.ndarray]) -> list[np.ndarray]:
-        for part, shown in zip(parts, saturate([p[::2] for p in parts], self.order), strict=True):
+        for part, shown in zip(parts, _shown([p[::2] for p in parts], self.order), strict=True):
             part[::2] = shown
         return parts

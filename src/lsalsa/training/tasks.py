@@ -77,12 +77,32 @@ class MinimizeObjective(Task):
     """(signals,): the objective itself, which needs no target codes."""
 
     def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
-        (signals,) = batch
-        penalties = arrays.to_tensor(encoder.dictionary.penalties(), signals.dtype, signals.device)
-        return objective(encoder.atoms, penalties, signals, run(encoder, signals))
+        return _objective(encoder, batch[0], run(encoder, batch[0]))
 
     def score(self, mean_loss: float) -> float:
         return mean_loss
+
+
+class MatchCodesAndSignals(Task):
+    """(signals, codes): ½‖x* − x‖² plus the objective.
+
+    Where atoms are much alike, as on photographs, the first term alone barely notices errors
+    that spoil the decoded signal, and the second alone barely notices which atoms are used.
+    """
+
+    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
+        signals, optimal = batch
+        codes = run(encoder, signals)
+        return (codes - optimal).square().sum(1) / 2 + _objective(encoder, signals, codes)
+
+
+#: An encoder's tasks, by the name of their loss.
+CODE_TASKS = {"codes": MatchCodes, "objective": MinimizeObjective, "both": MatchCodesAndSignals}
+
+
+def _objective(encoder: Encoder, signals: Tensor, codes: Tensor) -> Tensor:
+    penalties = arrays.to_tensor(encoder.dictionary.penalties(), signals.dtype, signals.device)
+    return objective(encoder.atoms, penalties, signals, codes)
 
 
 class RecoverSources(Task):

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lsalsa.arrays import Array
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
-from lsalsa.encoders.ridge import Ridge
+from lsalsa.encoders.ridge import Ridge, fit_ridge
+from lsalsa.encoders.separator import Separator
 from lsalsa.errors import InputError, note
 from lsalsa.names import check_name
 from lsalsa.signals.background import Background
@@ -82,53 +84,28 @@ def fit(
     n_signals = max(len(sample.training) for sample in sources.values())
     steps = settings.n_steps(n_signals, width, len(sources))
     note(f"Training for up to {steps:,} steps.")
-    if len(sources) > 1:
-        encoder, ridge = _train_separator(dictionary, depth, samples, steps, seed, progress)
+    # Lightning takes seconds to load, which a refusal should not wait for.
+    from lsalsa.training.api import train
+    from lsalsa.workflows.imitation import train_encoder
+
+    training, validation, test = zip(
+        *(vars(each).values() for each in sources.values()), strict=True
+    )
+    options: dict[str, Any] = {"max_steps": steps, "seed": seed, "progress": progress}
+    if len(sources) == 1:
+        encoder = train_encoder("lsalsa_plus", dictionary, depth, *training, *validation, **options)
     else:
-        # Lightning takes seconds to load, which a refusal should not wait for.
-        from lsalsa.workflows.imitation import train_encoder
-
-        (sample,), ridge = sources.values(), None
-        signals = sample.training, sample.validation
-        encoder = train_encoder(
-            "lsalsa_plus", dictionary, depth, *signals, steps=steps, seed=seed, progress=progress
-        )
+        clean, held = (dict(zip(sources, part, strict=True)) for part in (training, validation))
+        encoder = Separator(dictionary, depth=depth)
+        train(encoder, clean, validation=held, saturate=kind == "image", **options)
     encoder.signal_format = samples.signal_format
-    if report:
-        tests = [sample.test for sample in sources.values()]
-        scores = (
-            score_sources(encoder, ridge, paired(tests, np.random.default_rng([seed, 1])))
-            if ridge
-            else score_codes(encoder, tests[0])
-        )
-        report(Fitted(encoder, scores, samples, ridge))
+    if report and len(sources) == 1:
+        report(Fitted(encoder, score_codes(encoder, *test), samples))
+    elif report:
+        rng = np.random.default_rng(seed)
+        ridge = fit_ridge(training, paired(validation, rng))
+        report(Fitted(encoder, score_sources(encoder, ridge, paired(test, rng)), samples, ridge))
     return encoder
-
-
-def _train_separator(
-    dictionary: Dictionary, depth: int, samples: Samples, steps: int, seed: int, progress: bool
-) -> tuple[Encoder, Ridge | None]:
-    from lsalsa.encoders.ridge import fit_ridge
-    from lsalsa.encoders.separator import Separator
-    from lsalsa.training.fit import fit
-    from lsalsa.training.recipe import Hardware, Recipe
-    from lsalsa.training.saturation import RecoverSaturated
-    from lsalsa.training.tasks import RecoverSources
-
-    sources = samples.sources.values()
-    training = [source.training for source in sources]
-    validation = paired([source.validation for source in sources], np.random.default_rng(seed))
-    ridge = fit_ridge(training, validation)
-    separator = Separator(dictionary, depth=depth)
-    separator.start_from(ridge)
-    task = RecoverSources(training, validation)
-    if samples.signal_format.patch and all(0 <= t.min() <= t.max() <= 1 for t in training):
-        # The source that fills most of the picture lies underneath, and is recovered whole.
-        order = np.argsort([-rows.mean() for rows in training]).tolist()
-        task = RecoverSaturated(training, validation, order)
-    label = "training" if progress else None
-    fit(separator, task, Recipe(max_steps=steps, seed=seed), Hardware(), label=label)
-    return separator, ridge
 
 
 def _by_source(data: Array | Mapping[str, Array]) -> Mapping[str, Array]:

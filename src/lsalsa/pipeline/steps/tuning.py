@@ -25,8 +25,10 @@ from lsalsa.pipeline.workers import workers
 from lsalsa.progress import Checkpoint
 from lsalsa.signals.rows import Rows, Subset, detached
 from lsalsa.training.recipe import Hardware
+from lsalsa.training.saturation import source_task
 from lsalsa.training.search import Point, Proposal, Trial, grid_size, middle, search
-from lsalsa.training.tasks import MatchCodes, MinimizeObjective, RecoverSources, Task
+from lsalsa.training.starts import live_start
+from lsalsa.training.tasks import CODE_TASKS, Task
 
 #: A long run can diverge where its short trial did not; this many runners-up then get a turn.
 _RUNNERS_UP = 2
@@ -123,45 +125,23 @@ def _task(files: Artifacts, cell: Cell) -> Task:
     held = np.sort(np.random.default_rng(cell.seed).permutation(count)[: cell.search.validation])
     if cell.encoder == "separator":
         sources = [files.source(name, "train") for name in files.sources]
-        return RecoverSources(sources, [part[held] for part in files.parts("validation")])
+        return source_task(
+            sources, [p[held] for p in files.parts("validation")], cell.method.saturate
+        )
     training: list[Rows] = [files.signals("train"), files.codes("train")]
     if len(files.sources) == 1:
         training = [Subset(rows, files.usable(files.sources[0])) for rows in training]
     validation = [files.signals("validation")[held], files.codes("validation")[held]]
-    if cell.learned and cell.method.loss == "objective":
-        return MinimizeObjective(training[:1], validation[:1])
-    return MatchCodes(training, validation)
+    loss = cell.method.loss if cell.learned else "codes"
+    used = slice(1 if loss == "objective" else 2)
+    return CODE_TASKS[loss](training[used], validation[used])
 
 
 def _live_start(job: _Trials, files: Artifacts) -> Point:
-    """The middle of the lists, with μ raised or α lowered until no source's code is nearly empty.
-
-    An encoder that shrinks everything to zero has no gradient, and neither have its neighbours,
-    so a search that began there would spend its few trials on ties.
-    """
-    space, stored = job.cell.space(), files.codes("validation")
-    rows = np.linspace(0, len(stored) - 1, min(64, len(stored))).astype(int)
-    point, signals, optimal = middle(space), files.signals("validation")[rows], stored[rows]
-    while True:
-        try:
-            codes = job.build(point).encode(signals)
-        except InputError:  # The codes overflowed.
-            return point
-        empty = [
-            f"alpha.{each.name}"
-            for each in job.dictionary.sources
-            if 3 * np.count_nonzero(codes[:, each.span]) < np.count_nonzero(optimal[:, each.span])
-        ]
-        higher = [mu for mu in space.get("mu", []) if mu > point["mu"]]
-        lower = {
-            name: alpha
-            for name in ("alpha", *empty)
-            for alpha in space.get(name, [])
-            if alpha < point[name]
-        }
-        if not empty or not (higher or lower):
-            return point
-        point |= {"mu": higher[0]} if higher else lower
+    space, codes = job.cell.space(), files.codes("validation")
+    rows = np.linspace(0, len(codes) - 1, min(64, len(codes))).astype(int)
+    signals = files.signals("validation")[rows]
+    return live_start(job.build, space, middle(space), signals, codes[rows])
 
 
 def _train_winner(
@@ -184,7 +164,7 @@ def _train_winner(
     encoder, outcome = min(attempts, key=lambda attempt: min(attempt[1]["validation"]))
     return encoder, outcome | {
         "optimizer": recipe.optimizer,
-        "score": "objective" if isinstance(job.task, MinimizeObjective) else "rmse",
+        "score": "rmse" if cell.method.loss == "codes" or job.ridge else "objective",
         "seconds": time.perf_counter() - start,
     }
 
