@@ -124,8 +124,8 @@ def test_a_separator_beats_ridge_with_parts_that_add_up(separation):
 
 def test_a_few_held_out_signals_still_make_many_mixtures(mixture, signals):
     sources = {"ink": signals[:20], "photo": signals[20:]}
-    task = api._source_task(lsalsa.make_encoder("separator", mixture), sources, sources, seed=0)
-    assert len(np.unique(sum(task.validation), axis=0)) > 300
+    _, held = api._source_examples(lsalsa.make_encoder("separator", mixture), sources, sources, 0)
+    assert len(np.unique(sum(held), axis=0)) > 300
 
 
 def test_a_separator_wants_its_sources_by_name(mixture, signals):

@@ -66,9 +66,7 @@ def decode(
         names = loaded.signal_format.columns
         if patch := loaded.signal_format.patch:
             black, white = loaded.signal_format.pixel_range
-            say(
-                f"Each row is a {patch}×{patch} patch, with black at {black:g} and white at {white:g}."
-            )
+            say(f"Each row is a {patch}×{patch} patch; black is {black:g} and white {white:g}.")
         if loaded.method == "separator":
             say("Of a separator's codes, only those of `exact=True` stand for their signals.")
     shape = codes.shape[0], dictionary.n_features

@@ -69,7 +69,9 @@ def train(
     task: Task
     if isinstance(encoder, Separator):
         if codes is not None or loss:
-            raise InputError("a separator learns from its sources alone; leave out codes and loss")
+            raise InputError(
+                "a separator learns from its sources alone; leave out the codes, and loss"
+            )
         task = source_task(*_source_examples(encoder, signals, validation, recipe.seed), saturate)
         if encoder.is_untrained:
             encoder.start_from(fit_ridge(task.training, task.validation))

@@ -164,7 +164,7 @@ def _train_winner(
     encoder, outcome = min(attempts, key=lambda attempt: min(attempt[1]["validation"]))
     return encoder, outcome | {
         "optimizer": recipe.optimizer,
-        "score": "rmse" if cell.method.loss == "codes" or job.ridge else "objective",
+        "score": "rmse" if cell.method.loss == "codes" or job.ridge else cell.method.loss,
         "seconds": time.perf_counter() - start,
     }
 
