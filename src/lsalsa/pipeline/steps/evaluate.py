@@ -9,6 +9,7 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 import torch
+from threadpoolctl import threadpool_limits
 from torch import Tensor
 from tqdm.auto import tqdm
 
@@ -28,6 +29,8 @@ from lsalsa.pipeline.steps.result_rows import Key, Row, Tables
 _SETTINGS = ("alpha", "mu", "learning_rate", "decay", "batch_size")
 
 
+# NumPy and SciPy each bring a pool of threads, which spin against each other and against torch's.
+@threadpool_limits.wrap(1, "blas")
 def evaluate(params: Params, name: str) -> None:
     files, cells = Artifacts(name), params.cells(name)
     inputs = [files.path(part) for part in ("dictionary.safetensors", "data", "codes")]
