@@ -110,6 +110,14 @@ def test_every_layout_of_columns_gives_the_same_spectra(read, layout):
     assert table.rows == NAMES
 
 
+def test_an_axis_after_the_signals_is_found(read):
+    text = "a,b,c,d,Wavelength\n" + lines(*SPECTRA, AXIS)
+    with pytest.raises(InputError, match=r"'Wavelength'.*--transpose"):
+        read(text)
+    check(read(text, transpose=True))
+    check(read("Abs,nm\n" + lines(A, AXIS)), spectra=[A])
+
+
 def test_an_axis_may_step_back_where_detectors_overlap(read):
     axis = np.r_[AXIS[:15], AXIS[15:] - 25]
     check(read("nm,a,b,c,d\n" + lines(axis, *SPECTRA)), axis)

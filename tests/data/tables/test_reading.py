@@ -44,6 +44,8 @@ SPELLINGS = {
     "quoted thousands": CLEAN.replace("1234.25", '"1,234.25"'),
     "quoted decimal commas": 'a,b,é\n"0,5","1234,25",-3\n"0,125","2,75",4e-3\n"12,5","0,1",7\n',
     "unicode minus": CLEAN.replace("-", "−"),
+    "full-width digits": CLEAN.replace("2.75", "２．７５"),
+    "units row": CLEAN.replace("é\n", "é\n-,-,-\n"),
     "excel hint": "sep=;\n" + EUROPEAN,
     "blank lines": "\n" + CLEAN.replace("\n", "\n\n,,\n"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),

@@ -21,6 +21,8 @@ _WITH_UNIT = re.compile(rf"([\d.,]+) ?(?:{axes.SPECTRAL_UNIT})")
 class _Found:
     axis: Axis
     certain: bool
+    #: The table with this axis moved to the front, if it stood among the signals.
+    reordered: Saved | None = None
 
 
 def orient(saved: Saved, options: TableOptions) -> Table:
@@ -30,17 +32,20 @@ def orient(saved: Saved, options: TableOptions) -> Table:
     if options.index is not False and len(saved.values):
         by_course = _axis_among_values if saved.index is None else _axis_in_index
         found = _spectral_axis(saved) or by_course(saved, told=bool(options.transpose))
+        found = found or _later_axis(saved)
     if options.transpose or (options.transpose is None and found and found.certain):
+        saved = found.reordered or saved if found else saved
         return _without_summary_columns(turn(saved, found.axis if found else None, options), True)
     if found and options.transpose is None and options.index is None:
         raise _question(found.axis)
 
-    if found and found.axis.stop == 1 and saved.index is None and _has_axis_on_top(saved, 1):
+    is_first = found and found.axis.stop == 1 and not found.reordered and saved.index is None
+    if is_first and _has_axis_on_top(saved, 1):
         saved = _first_column_as_index(saved)
     notes = list(saved.notes)
     if saved.index_note and saved.index_note not in notes:
         notes.append(saved.index_note)
-    if found and found.axis.stop and saved.index is None:
+    if is_first:
         notes.append("The first column was read as values; give --index if it names the rows.")
     if options.transpose is None and axes.is_smooth_downwards(saved.values):
         notes.append(
@@ -86,13 +91,32 @@ def _spectral_axis(saved: Saved) -> _Found | None:
                 before.append(np.array(saved.index))
             blocks = [column.reshape(-1, axes.period(axis.values)) for column in before]
             is_plain = all((block == block[:, :1]).all() for block in blocks)
+            if not is_plain:
+                return None
             names = numbers_in(header[axis.stop :])
             # The corner of a table with two axes may name either.
             has_two = _has_axis_on_top(saved, axis.stop) or (
                 axes.counts(axis.values) and len(names) > 1
             )
-            return _Found(axis, is_plain and not has_two)
+            return _Found(axis, not has_two)
     return None
+
+
+def _later_axis(saved: Saved) -> _Found | None:
+    """An axis that stands among the signals, or after them."""
+    values, header = saved.values, saved.header
+    if header is None or len(header) < 2 or len(values) < axes.LONG:
+        return None
+    is_named = axes.may_name_axis if len(header) == 2 else axes.is_spectral
+    named = [at for at, name in enumerate(header) if is_named(name)]
+    named = [at for at in named if axes.direction(values[:, at])] if len(named) < 3 else []
+    if not named:
+        return None
+    order = [named[0], *(at for at in range(len(header)) if at != named[0])]
+    moved = replace(saved, values=values[:, order], header=tuple(header[at] for at in order))
+    axis = Axis(header[named[0]], values[:, named[0]], 1)
+    is_lone = len(header) == 2 and saved.index is None
+    return _Found(axis, is_lone and (axes.is_spectral(axis.name) or axes.even(axis.values)), moved)
 
 
 def _axis_among_values(saved: Saved, *, told: bool) -> _Found | None:

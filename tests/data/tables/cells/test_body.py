@@ -80,6 +80,10 @@ def test_text_around_rows_is_skipped_and_named(read, pattern, corner):
         (PAIRS.replace("400.00", "4O0.00"), "line 1, column 1"),
         (PAIRS.replace("411.50", "41l.50"), "line 24, column 1"),
         (PAIRS + "412.00\toverflow\n", "line 25, column 2"),
+        *(
+            ("x\ty\n" + PAIRS.replace("400.00", fault), "line 2, column 1")
+            for fault in ("", "NaN", "about 400")
+        ),
         (PAIRS + "412.00\n", "line 25, column 2"),
         ("a,b,c\n" + ROWS[0] + "c,b,a\n" + ROWS[1], "line 3, column 1"),
         ("id,a,b,c\nx," + ROWS[0] + "y,n.d.,n.d.,n.d.\n", "line 3, column 2"),

@@ -15,6 +15,7 @@ from lsalsa.data.tables.options import TableOptions
 from lsalsa.data.tables.summaries import names_summary
 
 _MISTYPED = re.compile(r"[+\-]?\d[\w.,]*")
+_FIGURES = re.compile(r"-?\d+(?:[.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -193,7 +194,10 @@ def _along_axis(
     start, point = sample.index(runs[at][0]), firsts[at]
     while start and not is_comment(row := sample[start - 1], width):
         tally = _tally(row, margin)
-        is_faulty = len(row.cells) == width and not tally.words and _MISTYPED.fullmatch(tally.first)
+        is_full = len(row.cells) == width and tally.numbers and not tally.words
+        # Under a header, an empty corner is a gap in the axis; else the line is the header.
+        is_faulty = is_full and _is_faulty_point(tally.first, point, -step)
+        is_faulty = is_faulty and (tally.first or (start > 1 and sample[start - 2] in above))
         if not (is_faulty or _goes_on(loose_number(tally.first), point, step)):
             break
         start, point = start - 1, loose_number(tally.first)
@@ -202,6 +206,13 @@ def _along_axis(
 
 def _goes_on(point: float | None, following: float | None, step: float) -> bool:
     return point is not None and following is not None and 0 < (following - point) / step <= 10
+
+
+def _is_faulty_point(cell: str, neighbour: float | None, step: float) -> bool:
+    """Whether a cell that is no number stands for the next point of the axis, as "~402" does."""
+    figures = _FIGURES.search(cell)
+    is_near = figures is not None and _goes_on(neighbour, loose_number(figures[0]), step)
+    return is_near or is_missing(cell) or _MISTYPED.fullmatch(cell) is not None
 
 
 def _after_settings(sample: list[Row], rows: list[Row], margin: int) -> Row:
@@ -224,7 +235,7 @@ def _after_settings(sample: list[Row], rows: list[Row], margin: int) -> Row:
 def _leads_in(row: Row, width: int, margin: int, named: bool) -> bool:
     """Whether a line just above the rows of values is a faulty one of them."""
     tally, length = _tally(row, margin), len(row.cells)
-    if is_comment(row, width):
+    if is_comment(row, width) or not "".join(row.cells[margin + 1 :] or row.cells).strip("-"):
         return False
     if is_word(tally.first):
         if length >= width:
@@ -245,8 +256,8 @@ def _is_meant(
     tally = _tally(row, body.margin)
     if step:
         if not is_number(first):
-            is_faulty = is_missing(first) or _MISTYPED.fullmatch(first)
-            return bool(is_faulty and is_full and not after_text and not tally.words)
+            is_plain = is_full and not after_text and not tally.words
+            return is_plain and _is_faulty_point(first, point, step)
         is_numeric = is_full or (adjacent and tally.numbers > 0)
         return (is_numeric and not tally.words) or _goes_on(point, loose_number(first), step)
     if not is_word(first):

@@ -166,7 +166,11 @@ def _names_columns(cells: list[str], is_last: bool) -> bool:
 def _has_empty_columns(last: Row, first: Row, body: Body, spaced: bool) -> bool:
     """Whether a line that is wider than the values is their header all the same."""
     extra = last.cells[body.width :]
-    if not extra or spaced or body.width == 1 or not any(map(is_word, last.cells[1:])):
+    if not extra or spaced or not any(map(is_word, last.cells[1:])):
+        return False
+    if axes.may_name_axis(last.cells[body.margin]) and not last.cells[0].endswith(":"):
+        return True
+    if body.width == 1:
         return False
     return not body.step or first.n_trimmed >= len(extra) or all(map(names_summary, extra))
 

@@ -12,6 +12,7 @@ _COULD_BE_THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 # Most cells are like this: a number under the likelier mark, and surely finite.
 _USUAL = re.compile(r"[+\-]?\d{1,30}(?:[.,]\d*)?(?:[eE][+\-]?\d\d?)?")
 _PLAIN = str.maketrans("−dD", "-ee", " \u00a0\u202f\u2009'’")
+_FULL_WIDTH = str.maketrans("．－＋", ".-+")
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMERALS = {
     mark: re.compile(
@@ -24,6 +25,7 @@ _NUMERALS = {
 
 def to_number(cell: str, decimal: str) -> float | None:
     """The finite number that ``cell`` spells with this decimal mark, if any."""
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     if not _NUMERALS[decimal].fullmatch(cell):
         return None
     value = float(cell.replace(_OTHER_MARK[decimal], "").replace(",", ".").translate(_PLAIN))
