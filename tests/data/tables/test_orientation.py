@@ -81,6 +81,8 @@ def test_smooth_columns_without_an_axis_are_pointed_out(read):
     peaks = np.exp(-(((np.arange(80) - np.array([[10], [60], [35], [70], [20]])) / 8) ** 2))
     assert "--transpose" in read(lines(*peaks)).notes[-1]
     assert read(lines(*peaks.T)).notes == ()
+    with pytest.raises(InputError, match="--transpose"):
+        read(pd.DataFrame(peaks.T).to_csv())
 
 
 A, B, C, D = SPECTRA
@@ -99,6 +101,8 @@ LAYOUTS = {
     "mean column": "nm,a,b,c,d,Mean,SD\n"
     + lines(AXIS, *SPECTRA, SPECTRA.mean(axis=0), SPECTRA.std(axis=0)),
     "total row": "nm,a,b,c,d\n" + lines(AXIS, *SPECTRA) + "Total,15,14,16,15\n",
+    "unnamed sums": "nm,a,b,c,d\n" + lines(*(np.r_[x, x.sum()] for x in (AXIS, *SPECTRA))),
+    "spaces": ("Raman Shift,a,b,c,d\n" + lines(AXIS, *SPECTRA)).replace(",", " "),
     "settings by signal": "nm,a,b,c,d\nExposure,10,20,10,5\n" + lines(AXIS, *SPECTRA),
 }
 
@@ -144,6 +148,8 @@ def test_tables_of_rows_stay_as_they_were(read):
         np.testing.assert_array_equal(read(rows.to_csv()).values, rows)
     series = np.outer(np.geomspace(1, 5, 30), [1, 1.2, 1.5, 1.3])
     np.testing.assert_array_equal(read(lines(*series.T)).values, series)
+    peaks = np.exp(-(((PIXEL - np.linspace(1, 20, 12)[:, None]) / 6) ** 2))
+    np.testing.assert_array_equal(read(lines(*peaks.T)).values, peaks)
     table = read("id,a,b,c,d\n" + lines([*range(101, 130), "blank"], *SPECTRA))
     assert (len(table.values), table.rows[-1]) == (30, "blank")
 

@@ -148,6 +148,9 @@ def _is_alike(column: np.ndarray, others: np.ndarray) -> bool:
     """Signals that grow from row to row make every column run one way, each near the next."""
     if others.shape[1] == 1:
         return even(column) and np.allclose(np.diff(column), np.diff(others[:, 0]))
+    # Peaks that move from row to row may do so too, but only to the first few columns.
+    if not even(column) and np.abs(column - others[:, 0]).mean() < column.std() / 3:
+        return True
     if 2 * sum(direction(other) == direction(column) for other in others.T) <= others.shape[1]:
         return False
     size, next_size = np.abs(column).mean(), np.abs(others[:, 0]).mean()

@@ -45,7 +45,7 @@ def orient(saved: Saved, options: TableOptions) -> Table:
     notes = list(saved.notes)
     if saved.index_note and saved.index_note not in notes:
         notes.append(saved.index_note)
-    if is_first:
+    if is_first and saved.index is None:
         notes.append("The first column was read as values; give --index if it names the rows.")
     if options.transpose is None and axes.is_smooth_downwards(saved.values):
         notes.append(
@@ -158,12 +158,13 @@ def _axis_in_index(saved: Saved, *, told: bool) -> _Found | None:
     is_long = len(numbers) >= axes.LONG
     if values.shape[1] == 1 and is_long and (is_unnamed or not _numbers_rows(numbers)):
         return _Found(index, True)
-    if (numbers % 1 == 0).all() and (_has_axis_on_top(saved, 0) or _numbers_rows(numbers)):
+    is_whole = (numbers % 1 == 0).all()
+    if is_whole and _has_axis_on_top(saved, 0):
         return None
     # Identifiers often rise, but seldom in even steps of more than one.
     is_stepped = is_long and axes.even(numbers) and numbers[1] - numbers[0] != 1
-    is_doubtful = is_unnamed or is_stepped or axes.is_smooth_downwards(values)
-    return _Found(index, False) if is_doubtful else None
+    is_doubtful = (is_unnamed or is_stepped) and not (is_whole and _numbers_rows(numbers))
+    return _Found(index, False) if is_doubtful or axes.is_smooth_downwards(values) else None
 
 
 def _after_a_count(saved: Saved, at: int) -> Axis | None:

@@ -22,11 +22,15 @@ _IS_TOTAL, _IS_CENTRE, _IS_SURE, _IS_ANY = (
     re.compile(rf"\W*({names}){_ENDING}", re.IGNORECASE)
     for names in (_TOTAL, _CENTRE, f"{_CENTRE}|{_SPREAD}", f"{_CENTRE}|{_SPREAD}|{_DOUBTFUL}")
 )
-_MENTION = re.compile(rf"(?<![^\W_])({_CENTRE})(?![^\W_])", re.IGNORECASE)
+_MENTION = re.compile(rf"(?<![^\W_])({_CENTRE})(?![^\W_]|_\d)", re.IGNORECASE)
 
 
 def names_summary(name: str) -> bool:
     return _IS_ANY.fullmatch(name) is not None
+
+
+def surely_names_summary(name: str) -> bool:
+    return _IS_SURE.fullmatch(name) is not None
 
 
 def find_summaries(rows: np.ndarray, names: Sequence[str], *, by_name: bool) -> np.ndarray:
@@ -53,7 +57,7 @@ def find_summaries(rows: np.ndarray, names: Sequence[str], *, by_name: bool) -> 
         # A formula that was never calculated leaves its cells empty.
         found[at] |= np.isnan(rows[at]).all() or (by_name and bool(_IS_TOTAL.fullmatch(names[at])))
     closing = range(max(np.flatnonzero(~named & ~found), default=-1) + 1, len(names))
-    if any(found[at] or (by_name and _IS_SURE.fullmatch(names[at])) for at in closing):
+    if any(found[at] or (by_name and surely_names_summary(names[at])) for at in closing):
         found[closing.start :] = True
     return found & ~found.all()
 

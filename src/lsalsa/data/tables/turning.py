@@ -8,6 +8,7 @@ import numpy as np
 from lsalsa.data import array_files
 from lsalsa.data.tables import axes
 from lsalsa.data.tables.options import TableOptions
+from lsalsa.data.tables.summaries import ends_with_sum
 from lsalsa.data.tables.table import Saved, Table, quoted, some
 from lsalsa.errors import InputError
 
@@ -40,6 +41,9 @@ def turn(saved: Saved, axis: Axis | None, options: TableOptions) -> Table:
         values, names = values[:, ~again], tuple(compress(names, ~again))
 
     stop = _end_of_spectra(axis.values, saved, notes)
+    if stop >= axes.LONG and ends_with_sum(np.column_stack([axis.values, values[:, -1]])[:stop]):
+        notes.append("The last row, which sums up the others, was left out.")
+        stop -= 1
     points, values = axis.values[:stop], values[:stop]
     length = axes.period(points) if axes.direction(points) else len(points)
     _check_course(points[:length], may_have_header=options.header is not False)

@@ -24,6 +24,7 @@ EXPORTS = {
     "page break": f"x\ty\n{PAIRS[:HALF]}\f\nPage 2 of 2\nx\ty\n{PAIRS[HALF:]}",
     "event": f"{PAIRS[:HALF]}Lamp\tchanged\n{PAIRS[HALF:]}24 points were measured\n",
     "peak list": PAIRS + "Peaks\nPosition\tHeight\n402.5\t800\n409\t870\n",
+    "remarks": "x\ty\n" + PAIRS.replace("\n", "\t# first\n", 1),
     "padded header": "#Wave\t\t#Intensity\n" + PAIRS + "\0\0\0",
     "prose": 'Measured on 5 May, 2026, at 21.5 C; slit 5"\n' + PAIRS + "Thanks, and bye\n",
 }
@@ -46,6 +47,15 @@ def test_text_around_a_spectrum_is_skipped(read, export, gap, mark):
     assert list(map(float, table.columns)) == AXIS.tolist()
 
 
+def test_settings_beside_the_values_are_skipped(read):
+    right = "x\ty\t\tOperator\tJo\n" + PAIRS.replace("\n", "\t\tGain\t2\n", 1)
+    left = "Record Length\t24" + "".join(f"\t\t\t{line}\n" for line in PAIRS.splitlines())[1:]
+    for text in right, left:
+        table = read(text)
+        assert table.values.tolist() == [COUNTS.tolist()]
+        assert "beside the table" in " ".join(table.notes)
+
+
 def test_blocks_on_one_axis_are_a_signal_each(read):
     table = read(f"Scan 1\n{PAIRS}\nScan 2\nGain\t2\n" + PAIRS.replace("\t", "\t-"))
     assert table.values.tolist() == [COUNTS.tolist(), (-COUNTS).tolist()]
@@ -62,6 +72,7 @@ ROWS = ["1.5,8,3\n", "4,2.5,9\n", "0.5,5,6\n", "7,1,2\n"]
         "{h}{0}{1}Second batch\n{2}{3}",
         "{h}{0}{1}\n{h}{2}{3}",
         "{h}{0}{1}{2}{3}\nExported by Jo, 5 May\nVersion: 1.2\n4 rows\n",
+        "{h}{0}{1}{2}{3}\nMean\n",
         "{h}Group A,,\n{0}{1}{2}{3}End of file",
     ],
 )
@@ -71,6 +82,11 @@ def test_text_around_rows_is_skipped_and_named(read, pattern, corner):
     assert table.values.tolist() == [[1.5, 8, 3], [4, 2.5, 9], [0.5, 5, 6], [7, 1, 2]]
     assert table.columns == ("a", "b", "c")
     assert any("title" in note or "as text" in note for note in table.notes)
+
+
+@pytest.mark.parametrize("closing", ["\nMean\n3,4,5\n", "Total,13,16,20\n", "13,16,20,Total\n"])
+def test_totals_under_unnamed_rows_are_skipped(read, closing):
+    assert read("a,b,c\n" + "".join(ROWS) + closing).values[:, 0].tolist() == [1.5, 4, 0.5, 7]
 
 
 @pytest.mark.parametrize(

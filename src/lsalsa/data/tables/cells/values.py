@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from lsalsa.data.tables import axes
-from lsalsa.data.tables.cells.body import Skipped, value_rows
 from lsalsa.data.tables.cells.delimited import Cells, Row, TextFile, open_text
 from lsalsa.data.tables.cells.layout import Layout, find_layout
 from lsalsa.data.tables.cells.numerals import (
@@ -22,6 +21,7 @@ from lsalsa.data.tables.cells.numerals import (
     numbers_in,
     to_number,
 )
+from lsalsa.data.tables.cells.prose import Skipped, value_rows
 from lsalsa.data.tables.options import TableOptions
 from lsalsa.data.tables.summaries import names_summary
 from lsalsa.data.tables.table import NoNumbers, Saved, quoted
@@ -139,6 +139,8 @@ def _read_values(path: Path, cells: Cells, layout: Layout, decimal: str, gaps: b
     notes += [f"Line {row.line} ({row}) was skipped as text." for row in skipped.examples]
     if more := skipped.n_text - len(skipped.examples):
         notes.append(f"So {'was' if more == 1 else 'were'} {more:,} more.")
+    if skipped.n_asides:
+        notes.append(f"Text beside the table was skipped, on {skipped.n_asides:,} of its lines.")
     counts = [
         f"{count:,} {kind} {'line was' if count == 1 else 'lines were'} skipped."
         for count, kind in ((skipped.n_blank, "blank"), (skipped.n_comments, "comment"))
