@@ -147,7 +147,7 @@ def _list_hdf5(path: Path, file: Any, is_matlab: bool, check: Check) -> Contents
         if len(contents) >= _MAX_ENTRIES:
             raise InputError(f"{path} holds more than {_MAX_ENTRIES:,} arrays, the limit")
         if "MATLAB_sparse" in node.attrs:
-            shape = int(node.attrs["MATLAB_sparse"]), len(_member(path, node, "jc")) - 1
+            shape: Shape = int(node.attrs["MATLAB_sparse"]), len(_member(path, node, "jc")) - 1
         elif isinstance(node, h5py.Dataset) and node.shape is not None:
             shape = node.shape[:: -1 if _is_column_major(node, is_matlab) else 1]
             if _class(node) == "char" or "MATLAB_empty" in node.attrs:

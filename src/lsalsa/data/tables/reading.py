@@ -20,6 +20,8 @@ from lsalsa.data.tables.table import Table
 from lsalsa.errors import InputError
 
 
+# Judging a layout squares and sums values, which a no-data mark such as 1e308 overflows.
+@np.errstate(over="ignore", invalid="ignore")
 def read_table(
     path: str | os.PathLike[str],
     *,

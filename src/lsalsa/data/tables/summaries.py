@@ -51,9 +51,9 @@ def find_summaries(rows: np.ndarray, names: Sequence[str], *, by_name: bool) -> 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of a column that is all gaps.
             results = [np.nansum(others, axis=0), np.nanmean(others, axis=0)]
-        for at in np.flatnonzero(suspects):
+        for at in np.flatnonzero(suspects).tolist():
             found[at] = any(_agree(rows[at], result) for result in results)
-    for at in np.flatnonzero(named):
+    for at in np.flatnonzero(named).tolist():
         # A formula that was never calculated leaves its cells empty.
         found[at] |= np.isnan(rows[at]).all() or (by_name and bool(_IS_TOTAL.fullmatch(names[at])))
     closing = range(max(np.flatnonzero(~named & ~found), default=-1) + 1, len(names))

@@ -77,7 +77,7 @@ def _further_axes(axis: Axis, values: np.ndarray, names: tuple[str, ...]) -> np.
     """Which columns are the axis in another unit, or its copy before each signal."""
     points = axis.values
     again = np.zeros(len(names), bool)
-    for at in np.flatnonzero(values[0] == points[0]):
+    for at in np.flatnonzero(values[0] == points[0]).tolist():
         again[at] = np.array_equal(values[:, at], points)
     others = [
         at

@@ -101,10 +101,10 @@ def _along_axis(
     start, point = sample.index(runs[at][0]), firsts[at]
     while start and not is_comment(row := sample[start - 1], width):
         tally = tally_of(row, margin)
-        is_full = len(row.cells) == width and tally.numbers and not tally.words
+        is_full = len(row.cells) == width and tally.numbers > 0 and not tally.words
         # Under a header, an empty corner is a gap in the axis; else the line is the header.
         is_faulty = is_full and is_faulty_point(tally.first, point, -step)
-        is_faulty = is_faulty and (tally.first or (start > 1 and sample[start - 2] in above))
+        is_faulty = is_faulty and (tally.first != "" or (start > 1 and sample[start - 2] in above))
         if not (is_faulty or goes_on(loose_number(tally.first), point, step)):
             break
         start, point = start - 1, loose_number(tally.first)

@@ -42,8 +42,10 @@ def find_layout(sample: list[Row], options: TableOptions, *, spaced: bool, gaps:
     if any("(X++(Y..Y))" in "".join(row.cells) for row in titles):
         raise InputError("it is JCAMP-DX with several points a line; export it as x, y columns")
     rows = list(value_rows(sample, body, headings, Skipped()))
+    if not rows:
+        raise NoNumbers("it has no rows of values")
     if gaps:
-        body = replace(body, width=max(len(row.cells) for row in rows))
+        body = replace(body, width=max(body.width, *(len(row.cells) for row in rows)))
     margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
 
     names = None
