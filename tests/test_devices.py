@@ -110,3 +110,49 @@ def test_a_gpu_learns_atoms_and_gets_certified_codes(signals, certificate):
     codes = lsalsa.solve(dictionary, signals, tol=1e-4).codes
     assert codes.device == signals.device
     assert certificate(dictionary, signals.cpu().numpy(), codes.cpu().numpy()).max() <= 1e-4
+
+
+def test_no_product_is_written_into_a_slice(single, signals, monkeypatch):
+    """Under macOS 14, MPS gets that wrong without a word."""
+    targets = []
+
+    class Watch(TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            if function.__name__ in ("mm", "addmm_"):
+                targets.append((kwargs or {}).get("out", args[0]))
+            return function(*args, **kwargs or {})
+
+    monkeypatch.setattr(arrays, "BLOCK_ENTRIES", 21 * 30)
+    with Watch():
+        TorchRunner(lsalsa.make_encoder("salsa", single, 2).fold())(signals)
+    assert [len(target) for target in targets] == [30] * 3 + [10] * 3
+    assert all(target._base is None for target in targets)
+
+
+@pytest.mark.parametrize(
+    ("asked", "device", "devices"),
+    [("cpu", "cpu", 1), ("auto", "cuda", 1), ("cuda:1", "cuda:1", [1])],
+)
+@pytest.mark.parametrize("caller", ["workflows.fitting", "estimators.sparse_encoder"])
+def test_fit_learns_and_trains_where_it_is_told(hardware, signals, caller, asked, device, devices):
+    hardware("cuda")
+    atoms = lsalsa.Dictionary(np.eye(13), 0.1)
+    with (
+        mock.patch("torch.cuda.device_count", return_value=2),
+        mock.patch(f"lsalsa.{caller}.learn_dictionary", return_value=atoms) as learn,
+        mock.patch("lsalsa.workflows.imitation.train") as train,
+    ):
+        if caller == "workflows.fitting":
+            lsalsa.fit(signals, device=asked)
+        else:
+            lsalsa.SparseEncoder(device=asked).fit(signals)
+    assert learn.call_args.kwargs["device"] == torch.device(device)
+    assert train.call_args.kwargs["accelerator"] == torch.device(device).type
+    assert train.call_args.kwargs["devices"] == devices
+
+
+@pytest.mark.parametrize(("asked", "said"), [("cuda", "not available"), ("cpu:3", "no device")])
+def test_fit_refuses_a_device_that_is_not_there(hardware, signals, asked, said):
+    hardware()
+    with pytest.raises(lsalsa.InputError, match=said):
+        lsalsa.fit(signals, device=asked)

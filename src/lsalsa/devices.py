@@ -27,3 +27,15 @@ def synchronize(device: torch.device) -> None:
         torch.cuda.synchronize(device)
     elif device.type != "cpu":
         torch.get_device_module(device).synchronize()
+
+
+def named_device(name: object) -> torch.device:
+    """The device that a user names: an accelerator, or one of its devices as in ``cuda:1``."""
+    kind, _, number = str(name).partition(":")
+    device = choose_device(kind)
+    if not number:
+        return device
+    count = torch.cuda.device_count() if device.type == "cuda" else 1
+    if not number.isdecimal() or int(number) >= count:
+        raise InputError(f"there is no device {name}; use a number below {count}, or {kind} alone")
+    return torch.device(device.type, int(number))

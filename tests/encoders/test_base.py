@@ -2,11 +2,13 @@ import copy
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
 import lsalsa
 from lsalsa import arrays
+from lsalsa.encoders.base import SignalFormat
 
 
 def take_a_fused_step(encoder):
@@ -113,3 +115,39 @@ def test_each_part_is_its_own_atoms_times_its_own_code(mixture, signals, monkeyp
     codes, parts = encoder.encode(signals), encoder.separate(signals)
     np.testing.assert_allclose(parts["ink"], codes[:, :9] @ mixture.atoms[:9], atol=1e-5)
     np.testing.assert_allclose(parts["photo"], codes[:, 9:] @ mixture.atoms[9:], atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float16, torch.int64, None])
+def test_a_call_takes_what_encode_takes(any_method, mixture, signals, dtype):
+    encoder, whole = lsalsa.make_encoder(any_method, mixture, 2), np.round(3 * signals)
+    given = whole if dtype is None else torch.tensor(whole).to(dtype)
+    np.testing.assert_allclose(encoder(given).detach(), encoder.encode(whole), atol=1e-4)
+    with pytest.raises(lsalsa.InputError, match="12 features"):
+        encoder(given[:, 1:])
+
+
+def test_a_gradient_reaches_signals_of_float64():
+    signals = torch.tensor([[2.0, 0.05]], dtype=torch.float64, requires_grad=True)
+    lsalsa.make_encoder("ista", lsalsa.Dictionary(np.eye(2), 0.1), 1)(signals).sum().backward()
+    assert signals.grad.tolist() == [[1, 0]]
+
+
+def test_labels_of_columns_are_used_or_named_and_masks_refused():
+    encoder = lsalsa.make_encoder("ista", lsalsa.Dictionary(np.eye(2), 1), 1)
+    frame = pd.DataFrame({"b": [3.0], "a": [5.0]})
+    with pytest.warns(lsalsa.InputWarning, match="labels"):
+        assert encoder.encode(frame).tolist() == [[2, 4]]
+    encoder.signal_format = SignalFormat(columns=("a", "b"))
+    for call in (encoder, encoder.encode, lambda rows: encoder.separate(rows)["signal"]):
+        assert call(frame).tolist() == [[4, 2]]
+        for masked in (np.ma.masked_equal(frame, 3), [np.ma.masked_equal([3.0, 5], 3)]):
+            with pytest.raises(lsalsa.InputError, match="masked values"):
+                call(masked)
+
+
+def test_off_the_compiled_path_a_change_that_leaves_no_record_is_followed(single, signals):
+    """As after a fused optimiser's step on a GPU, where torch runs the plan too."""
+    encoder = lsalsa.make_encoder("lista", single, 1).bfloat16()
+    assert encoder.encode(signals).any()
+    encoder.log_threshold.data += 20
+    assert not encoder.encode(signals).any()

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import torch
@@ -140,3 +142,32 @@ def test_an_encoder_that_starts_with_empty_codes_says_why_it_cannot_learn(single
     encoder = lsalsa.make_encoder("lsalsa_plus", single, 1, alpha=1e3)
     with pytest.warns(lsalsa.ConvergenceWarning, match="lower alpha or a higher mu"):
         lsalsa.train(encoder, *examples, **SHORT)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        {"SLURM_NTASKS": "4", "SLURM_JOB_NAME": "job", "SLURM_PROCID": "2", "SLURM_LOCALID": "2"},
+        {"TORCHELASTIC_RUN_ID": "a", "WORLD_SIZE": "4", "RANK": "3", "LOCAL_RANK": "1"},
+        dict.fromkeys(["LSB_JOBID", "LSB_DJOB_RANKFILE", "JSM_NAMESPACE_LOCAL_RANK"], "1")
+        | {"JSM_NAMESPACE_SIZE": "4"},
+    ],
+)
+def test_a_schedulers_variables_change_nothing_and_stay(single, examples, job, monkeypatch):
+    def weights():
+        return lsalsa.train(lsalsa.make_encoder("lista", single, 1), *examples, **SHORT).mixing
+
+    alone = weights()
+    for name, value in job.items():
+        monkeypatch.setenv(name, value)
+    assert torch.equal(weights(), alone)
+    assert job.items() <= os.environ.items()
+
+
+@pytest.mark.parametrize(
+    ("codes", "options"),
+    [(False, {"loss": "both"}), (True, {"loss": "l1"}), (True, {"saturate": 1})],
+)
+def test_a_loss_that_does_not_apply_is_refused(single, examples, codes, options):
+    with pytest.raises(lsalsa.InputError, match="loss is one of"):
+        lsalsa.train(lsalsa.make_encoder("lista", single), *examples[: 1 + codes], **options)

@@ -44,6 +44,9 @@ def fit(
         Option(help="Images: the colour of nothing; white for dark ink on paper."),
     ] = "auto",
     seed: Annotated[int, Option(help="Seeds all random choices.")] = 0,
+    device: Annotated[
+        str, Option(help="Where to learn: cpu, cuda, cuda:1 or mps. auto takes a GPU if any.")
+    ] = "auto",
     by_position: options.ByPosition = False,
     *,
     table: "TableOptions",
@@ -82,6 +85,7 @@ def fit(
         background=background,
         by_position=by_position,
         seed=seed,
+        device=device,
         progress=wants_bars(),
         report=show_fit,
     )

@@ -9,8 +9,9 @@ from torch import Tensor, nn
 from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.dictionary import Alpha, Dictionary
-from lsalsa.encoders.plan import CompiledRunner, Plan, TorchRunner
+from lsalsa.encoders.plan import CompiledRunner, Plan, TorchRunner, has_kernels
 from lsalsa.errors import InputError
+from lsalsa.signals.columns import in_order
 
 MAX_DEPTH = 100_000
 
@@ -71,14 +72,28 @@ class Encoder(nn.Module):
         """How far Adam moves each weight at a learning rate of 1, whatever the data's scale."""
         return {}
 
+    def __call__(self, signals: Array) -> Tensor:
+        """``forward``, on whatever :meth:`encode` takes, in the encoder's own precision."""
+        # A tensor may have any leading axes that the method's products allow.
+        width = (self.dictionary.n_features,)
+        if not isinstance(signals, Tensor) or signals.is_complex() or signals.shape[-1:] != width:
+            signals = self.rows(signals)
+        codes = super().__call__(arrays.to_tensor(signals, self.atoms.dtype, self.atoms.device))
+        return codes.to(signals.device) if isinstance(signals, Tensor) else codes
+
+    def rows(self, signals: Array, what: str = "signals") -> Array:
+        """Check ``signals``. If both they and the encoder know names of columns, those decide."""
+        ordered = in_order(signals, self.signal_format.columns)
+        return arrays.as_rows(ordered, what, self.dictionary.n_features)
+
     def encode(self, signals: Array) -> Array:
         """Return the codes, (n_signals, n_atoms), of ``signals``, (n_signals, n_features)."""
-        signals = arrays.as_rows(signals, "signals", self.dictionary.n_features)
+        signals = self.rows(signals)
         return arrays.like(self.runner()(signals), signals)
 
     def separate(self, signals: Array) -> dict[str, Array]:
         """Return each source's part of ``signals``, by name."""
-        signals = arrays.as_rows(signals, "signals", self.dictionary.n_features)
+        signals = self.rows(signals)
         home, dtype = arrays.device_of(signals), self.atoms.dtype
         parts = torch.empty(
             (len(self.dictionary.sources), *signals.shape), dtype=dtype, device=home
@@ -104,7 +119,9 @@ class Encoder(nn.Module):
         To edit a few entries, use ``torch.no_grad()``: through ``.data`` torch keeps no record,
         and only a change to most of a weight is sure to be noticed.
         """
-        if self._folded is None or not self._folded.is_current():
+        # A fused optimiser keeps no record either, and a GPU's values are too dear to watch.
+        # With nothing to pack there, folding anew costs little.
+        if not has_kernels(self.atoms) or self._folded is None or not self._folded.is_current():
             with torch.inference_mode(False), torch.no_grad():
                 self._folded = _Folded(self)
         return self._folded.runner
@@ -140,7 +157,7 @@ class _Folded:
         self._samples = [
             weight.reshape(-1)[:: weight.numel() // 16 + 1].numpy()
             for weight in self._weights
-            if weight.is_cpu and weight.dtype != torch.bfloat16
+            if has_kernels(weight)
         ]
         self._values = self._read_values()
 

@@ -7,13 +7,15 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from lsalsa.arrays import Array, check_count
+from lsalsa.arrays import Array, check_count, refuse_masks
+from lsalsa.devices import named_device
 from lsalsa.encoders.base import SignalFormat
 from lsalsa.encoders.registry import METHODS, make_encoder
 from lsalsa.errors import InputError
 from lsalsa.signals.splits import hold_out, tenth
 from lsalsa.solvers.exact import solve
 from lsalsa.solvers.learning import learn_dictionary
+from lsalsa.training.recipe import Hardware
 
 _FLOATS = [np.float64, np.float32]
 
@@ -36,6 +38,8 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     exact : bool
         Whether ``transform`` gives optimal codes, with the encoder as a warm start.
     random_state : int or RandomState, optional
+    device : "auto", "cpu", "cuda", "cuda:1" or "mps"
+        Where ``fit`` learns; ``auto`` takes a GPU if there is one.
 
     Attributes
     ----------
@@ -58,6 +62,7 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         max_steps: int | None = None,
         exact: bool = False,
         random_state: int | np.random.RandomState | None = None,
+        device: str = "auto",
     ) -> None:
         self.n_components = n_components
         self.alpha = alpha
@@ -66,10 +71,13 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         self.max_steps = max_steps
         self.exact = exact
         self.random_state = random_state
+        self.device = device
 
     def fit(self, X: Array, y: object = None) -> Self:
         """Learn from ``X``, (n_signals, n_features). ``y`` is ignored."""
         self._check_parameters()
+        device = named_device(self.device)
+        refuse_masks(X, "signals")
         signals = validate_data(self, X, dtype=_FLOATS, ensure_min_samples=2)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         steps = self.max_steps or min(3000, 2 * len(signals))
@@ -80,6 +88,7 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             steps=min(200, max(10, len(signals) // 4)),
             batch_size=min(512, 4 * len(signals)),
             seed=seed,
+            device=device,
         )
         if METHODS[self.method].learned:
             from lsalsa.workflows.imitation import train_encoder
@@ -87,7 +96,13 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             held, kept = hold_out(len(signals), np.random.default_rng(seed), tenth(len(signals)))
             shares = signals[kept], signals[held]
             encoder = train_encoder(
-                self.method, dictionary, self.depth, *shares, max_steps=steps, seed=seed
+                self.method,
+                dictionary,
+                self.depth,
+                *shares,
+                max_steps=steps,
+                seed=seed,
+                **Hardware.options_for(device),
             )
         else:
             encoder = make_encoder(self.method, dictionary, self.depth)
@@ -104,7 +119,8 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     def inverse_transform(self, X: Array) -> np.ndarray:
         """Return the signals that the codes ``X`` stand for."""
         check_is_fitted(self, "encoder_")
-        return self.encoder_.dictionary.decode(check_array(X, dtype=_FLOATS))
+        refuse_masks(X, "codes")
+        return self.encoder_.dictionary.decode(check_array(X, accept_sparse=True, dtype=_FLOATS))
 
     def score(self, X: Array, y: object = None) -> float:
         """Minus the mean squared error of ``X`` once encoded and decoded."""
@@ -113,6 +129,7 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 
     def _signals(self, X: Array) -> np.ndarray:
         check_is_fitted(self, "encoder_")
+        refuse_masks(X, "signals")
         return validate_data(self, X, dtype=_FLOATS, reset=False)
 
     def _encode(self, signals: np.ndarray) -> np.ndarray:

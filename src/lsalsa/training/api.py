@@ -101,7 +101,9 @@ def train(
     return encoder
 
 
-def _checked(values: Array, what: str, width: int, unit: str = "features") -> np.ndarray:
+def _checked(
+    values: Array, what: str, width: int | None = None, unit: str = "features"
+) -> np.ndarray:
     rows = arrays.to_numpy(arrays.finite_rows(values, what, width, unit))
     if not len(rows):
         raise InputError(f"there are no {what} to train with; give at least one")
@@ -120,7 +122,7 @@ def _code_examples(
     encoder: Encoder, signals: Array, codes: Array, validation: Any, seed: int
 ) -> Examples:
     def examples(prefix: str, signals: Array, codes: Array) -> list[np.ndarray]:
-        parts = [_checked(signals, f"{prefix}signals", encoder.dictionary.n_features)]
+        parts = [_checked(encoder.rows(signals, f"{prefix}signals"), f"{prefix}signals")]
         if codes is not None:
             parts.append(_checked(codes, f"{prefix}codes", encoder.dictionary.n_atoms, "atoms"))
             if len(parts[0]) != len(parts[1]):
@@ -141,12 +143,14 @@ def _code_examples(
 
 
 def _source_examples(separator: Separator, signals: Any, validation: Any, seed: int) -> Examples:
-    names, width = list(separator.dictionary.sizes), separator.dictionary.n_features
+    names = list(separator.dictionary.sizes)
 
     def by_source(given: Any) -> list[np.ndarray]:
         if not isinstance(given, Mapping) or set(given) != set(names):
             raise InputError(f"a separator needs clean signals by name, for each of {names}")
-        return [_checked(given[name], f"signals of {name}", width) for name in names]
+        return [
+            _checked(separator.rows(given[n], f"signals of {n}"), f"signals of {n}") for n in names
+        ]
 
     training: list[Any] = by_source(signals)
     if validation is None:

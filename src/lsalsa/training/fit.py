@@ -13,6 +13,7 @@ import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.accelerators import AcceleratorRegistry
+from lightning.pytorch.plugins.environments import LightningEnvironment
 from tqdm.auto import tqdm
 
 from lsalsa.arrays import to_tensor
@@ -91,6 +92,7 @@ def _run(
                 strategy=strategy,
                 precision=hardware.precision,
                 max_epochs=len(module.schedule) - module.epoch,
+                plugins=[_OneMachine()],
                 callbacks=[_Bar(label)] if label else None,
                 default_root_dir=scratch,
                 logger=False,
@@ -124,6 +126,18 @@ def _explained(hardware: Hardware) -> Iterator[None]:
         yield
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"Lightning cannot train on {hardware}: {error}") from None
+
+
+class _OneMachine(LightningEnvironment):
+    """Left to itself, Lightning takes a job of SLURM, LSF, MPI or torchrun for its own launch."""
+
+    creates_processes_externally = False
+
+    def node_rank(self) -> int:
+        return 0
+
+    def teardown(self) -> None:
+        """Lightning's would delete the job's WORLD_SIZE."""
 
 
 class _Bar(Callback):

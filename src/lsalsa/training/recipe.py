@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import torch
+
 from lsalsa.arrays import check_count, check_positive
 from lsalsa.errors import InputError
 
@@ -73,3 +75,9 @@ class Hardware:
     devices: int | str | list[int] = 1
     strategy: str = "auto"
     precision: Any = "32-true"
+
+    @staticmethod
+    def options_for(device: torch.device) -> dict[str, Any]:
+        """The fields that train on this device alone."""
+        is_numbered = device.type == "cuda" and device.index is not None
+        return {"accelerator": device.type, "devices": [device.index] if is_numbered else 1}

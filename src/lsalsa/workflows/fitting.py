@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import torch
 
 from lsalsa.arrays import Array
+from lsalsa.devices import named_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.ridge import Ridge, fit_ridge
@@ -16,6 +18,7 @@ from lsalsa.names import check_name
 from lsalsa.signals.background import Background
 from lsalsa.signals.splits import paired
 from lsalsa.solvers.learning import learn_dictionary
+from lsalsa.training.recipe import Hardware
 from lsalsa.workflows.inputs import Kind
 from lsalsa.workflows.samples import Samples, draw_samples, title
 from lsalsa.workflows.scores import CodeScores, SourceScores, score_codes, score_sources
@@ -45,6 +48,7 @@ def fit(
     background: Background = "auto",
     by_position: bool = False,
     seed: int = 0,
+    device: str | torch.device = "auto",
     progress: bool = False,
     report: Callable[[Fitted], object] | None = None,
 ) -> Encoder:
@@ -61,10 +65,13 @@ def fit(
         The colour of nothing: white for dark ink on paper.
     by_position : bool
         Ignore the names of tables' columns.
+    device : "auto", "cpu", "cuda", "cuda:1" or "mps"
+        Where to learn; ``auto`` takes a GPU if there is one. The model comes back on the CPU.
     report : optional
         Is given the model's error and speed on signals that it has not seen.
     """
     settings = Settings(atoms, alpha, depth, steps, patch, background, by_position, seed)
+    device = named_device(device)
     samples = draw_samples(_by_source(data), kind, settings)
     del data  # A folder's pixels can take gigabytes.
     sources = samples.sources
@@ -78,6 +85,7 @@ def fit(
             settings.alpha or "auto",
             steps=settings.dictionary_steps,
             seed=seed,
+            device=device,
             progress=progress,
         )
     dictionary, depth = Dictionary.concat(dictionaries), settings.n_layers(len(sources))
@@ -92,6 +100,7 @@ def fit(
         *(vars(each).values() for each in sources.values()), strict=True
     )
     options: dict[str, Any] = {"max_steps": steps, "seed": seed, "progress": progress}
+    options |= Hardware.options_for(device)
     if len(sources) == 1:
         encoder = train_encoder("lsalsa_plus", dictionary, depth, *training, *validation, **options)
     else:
