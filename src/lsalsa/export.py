@@ -86,7 +86,9 @@ class _Graph:
         self.nodes.append(self.onnx.helper.make_node(operator, names, [result]))
         return result
 
-    def soft(self, value: str, threshold: Any) -> str:
+    def soft(self, value: str, threshold: Any, nonnegative: bool) -> str:
+        if nonnegative:
+            return self.apply("Relu", self.apply("Sub", value, threshold))
         clamped = self.apply("Max", self.apply("Min", value, threshold), -threshold)
         return self.apply("Sub", value, clamped)
 
@@ -103,10 +105,10 @@ def _encode(graph: _Graph, plan: Plan) -> str:
     v = s = b = graph.apply("MatMul", "signals", plan.entry)
     mixing = graph.constant(plan.mixing) if plan.layers else None
     for layer in plan.layers:
-        terms = graph.soft(v, layer.threshold), v, s, b
+        terms = graph.soft(v, layer.threshold, plan.nonnegative), v, s, b
         z, r, s = (graph.combine(each, terms) for each in (layer.feed, layer.carry, layer.memory))
         v = graph.apply("Add", r, graph.apply("MatMul", z, mixing))
-    return graph.apply("Mul", graph.soft(v, plan.threshold), plan.gain)
+    return graph.apply("Mul", graph.soft(v, plan.threshold, plan.nonnegative), plan.gain)
 
 
 def _split(graph: _Graph, encoder: Encoder, codes: str) -> list[str]:

@@ -19,8 +19,9 @@ from lsalsa.encoders.registry import make_encoder
 from lsalsa.errors import InputError
 from lsalsa.files import atomic
 
-FORMAT_VERSION = 1
-_KEY, _ATOMS = "lsalsa", "dictionary.atoms"
+#: The newest that is read. A model is written in the oldest version that holds it whole.
+FORMAT_VERSION = 2
+_KEY, _ATOMS, _WEIGHTS = "lsalsa", "dictionary.atoms", "dictionary.weights"
 
 
 def save(model: Encoder | Dictionary, path: str | os.PathLike[str]) -> None:
@@ -30,12 +31,16 @@ def save(model: Encoder | Dictionary, path: str | os.PathLike[str]) -> None:
     dictionary = model.dictionary if isinstance(model, Encoder) else model
     tensors = {_ATOMS: torch.tensor(dictionary.atoms)}
     header: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "sources": [
             {"name": each.name, "atoms": each.stop - each.start, "alpha": each.alpha}
             for each in dictionary.sources
         ],
     }
+    if dictionary.constraint is not None or dictionary.weights is not None:
+        header |= {"format_version": 2, "constraint": dictionary.constraint}
+    if dictionary.weights is not None:
+        tensors[_WEIGHTS] = torch.tensor(dictionary.weights)
     if isinstance(model, Encoder):
         tensors |= {name: value.cpu().contiguous() for name, value in model.state_dict().items()}
         header |= {
@@ -94,11 +99,14 @@ class _Blank(Dictionary):
 
 
 def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dictionary:
-    dictionary = Dictionary(
-        tensors.pop(_ATOMS),
-        [source["alpha"] for source in header["sources"]],
-        sources={source["name"]: source["atoms"] for source in header["sources"]},
-    )
+    problem: dict[str, Any] = {
+        "atoms": tensors.pop(_ATOMS),
+        "alpha": [source["alpha"] for source in header["sources"]],
+        "sources": {source["name"]: source["atoms"] for source in header["sources"]},
+        "constraint": header["constraint"] if header["format_version"] > 1 else None,
+        "weights": tensors.pop(_WEIGHTS, None),
+    }
+    dictionary = Dictionary(**problem)
     if "method" not in header:
         return dictionary
     # Checked before building, since a wrong size could ask for any amount of memory.
@@ -113,8 +121,9 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
             raise ValueError("its linear path does not match its dictionary")
     if not all(value.isfinite().all() for value in tensors.values()):
         raise ValueError("its weights hold NaN or infinity")
-    blank = _Blank(dictionary.atoms, dictionary.alpha, sources=dictionary.sizes)
-    encoder = make_encoder(header["method"], blank, header["depth"], **header["options"])
+    encoder = make_encoder(
+        header["method"], _Blank(**problem), header["depth"], **header["options"]
+    )
     encoder.dictionary = dictionary
     encoder.to(tensors["mixing"].dtype).load_state_dict(tensors)
     described = header["signal_format"]

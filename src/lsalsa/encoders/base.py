@@ -16,9 +16,10 @@ from lsalsa.signals.columns import in_order
 MAX_DEPTH = 100_000
 
 
-def soft(values: Tensor, threshold: Tensor) -> Tensor:
+def soft(values: Tensor, threshold: Tensor, nonnegative: bool = False) -> Tensor:
     """Soft thresholding, in the form whose gradient torch computes fastest."""
-    return torch.relu(values - threshold) - torch.relu(-threshold - values)
+    above = torch.relu(values - threshold)
+    return above if nonnegative else above - torch.relu(-threshold - values)
 
 
 @dataclass(frozen=True)
@@ -39,19 +40,27 @@ class Encoder(nn.Module):
     A method writes its recurrence in ``forward``, which training uses and people read, and
     states the same recurrence with its constants folded in ``fold``, which :meth:`encode` runs.
     ``alpha`` sets the encoder's thresholds; the problem's α stays that of the dictionary.
+    For non-negative codes, soft(v; θ) in each method's equations is max(v − θ, 0).
     """
 
     method: ClassVar[str]
     learned: ClassVar[bool] = False
     #: Matrix products beyond one for each layer.
     extra_matmuls: ClassVar[int] = 1
+    #: Those that ``forward`` and ``fold`` honour. No shrinkage of single entries gives the simplex.
+    constraints: ClassVar[tuple[str | None, ...]] = (None,)
     atoms: Tensor
 
     def __init__(
         self, dictionary: Dictionary, depth: int, alpha: Alpha | None, **options: Any
     ) -> None:
         super().__init__()
-        self.dictionary = dictionary
+        if dictionary.constraint not in self.constraints:
+            raise InputError(
+                f"{self.method} cannot give codes under the constraint {dictionary.constraint!r}; "
+                f"use lsalsa.solve, or one of the constraints {self.constraints}"
+            )
+        self.dictionary, self.nonnegative = dictionary, dictionary.constraint == "nonnegative"
         self.depth = arrays.check_count(depth, "depth")
         if self.depth > MAX_DEPTH:
             raise InputError(f"depth must be at most {MAX_DEPTH}; use solve for optimal codes")
@@ -64,6 +73,9 @@ class Encoder(nn.Module):
     @property
     def matmuls(self) -> int:
         return self.depth + self.extra_matmuls
+
+    def soft(self, values: Tensor, threshold: Tensor) -> Tensor:
+        return soft(values, threshold, self.nonnegative)
 
     def fold(self) -> Plan:
         raise NotImplementedError

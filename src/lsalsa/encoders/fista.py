@@ -3,7 +3,6 @@ import math
 import torch
 from torch import Tensor
 
-from lsalsa.encoders.base import soft
 from lsalsa.encoders.ista import Ista
 from lsalsa.encoders.plan import Layer, Plan, Sum
 
@@ -27,10 +26,10 @@ class Fista(Ista):
 
     def forward(self, signals: Tensor) -> Tensor:
         b = signals @ self.entry
-        previous = x = soft(b, self.threshold)
+        previous = x = self.soft(b, self.threshold)
         for momentum in self._momenta():
             z = x + momentum * (x - previous)
-            previous, x = x, soft(torch.addmm(b, z, self.mixing), self.threshold)
+            previous, x = x, self.soft(torch.addmm(b, z, self.mixing), self.threshold)
         return x
 
     def fold(self) -> Plan:
@@ -38,4 +37,4 @@ class Fista(Ista):
             Layer(self.threshold, feed=Sum(u=1 + m, s=-m), carry=Sum(b=1), memory=Sum(u=1))
             for m in self._momenta()
         ]
-        return Plan(self.entry, self.mixing, layers, self.threshold)
+        return Plan(self.entry, self.mixing, layers, self.threshold, nonnegative=self.nonnegative)

@@ -2,7 +2,7 @@ import torch
 from torch import Tensor
 
 from lsalsa.dictionary import Alpha, Dictionary
-from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.plan import Layer, Plan, Sum
 
 
@@ -13,6 +13,7 @@ class Ista(Encoder):
     """
 
     method = "ista"
+    constraints = (None, "nonnegative")
     extra_matmuls = 0
     entry: Tensor  # Wᵀ
     mixing: Tensor  # Sᵀ
@@ -31,11 +32,17 @@ class Ista(Encoder):
 
     def forward(self, signals: Tensor) -> Tensor:
         b, threshold = signals @ self.entry, self.thresholds()
-        x = soft(b, threshold)
+        x = self.soft(b, threshold)
         for _ in range(self.matmuls - 1):
-            x = soft(torch.addmm(b, x, self.mixing), threshold)
+            x = self.soft(torch.addmm(b, x, self.mixing), threshold)
         return x
 
     def fold(self) -> Plan:
         layer = Layer(self.thresholds(), feed=Sum(u=1), carry=Sum(b=1))
-        return Plan(self.entry, self.mixing, [layer] * (self.matmuls - 1), layer.threshold)
+        return Plan(
+            self.entry,
+            self.mixing,
+            [layer] * (self.matmuls - 1),
+            layer.threshold,
+            nonnegative=self.nonnegative,
+        )

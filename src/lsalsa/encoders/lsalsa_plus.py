@@ -5,7 +5,6 @@ import torch
 from torch import Tensor
 
 from lsalsa.dictionary import Alpha, Dictionary
-from lsalsa.encoders.base import soft
 from lsalsa.encoders.plan import Layer, Plan, Sum
 from lsalsa.encoders.salsa_plus import SalsaPlus
 
@@ -46,20 +45,25 @@ class LsalsaPlus(SalsaPlus):
     def thresholds(self) -> Tensor:
         return self.threshold * self.log_thresholds.exp()
 
+    def gain(self) -> Tensor:
+        return self.output_gain.abs() if self.nonnegative else self.output_gain
+
     def forward(self, signals: Tensor) -> Tensor:
         thresholds = self.thresholds()
         v = s = b = signals @ self.entry
         for t in range(self.depth):
-            u = soft(v, thresholds[t])
+            u = self.soft(v, thresholds[t])
             z, r, s = (g[0] * u + g[1] * v + g[2] * s + g[3] * b for g in self.gains[t])
             v = r + z @ self.mixing
-        return self.output_gain * soft(v, thresholds[-1])
+        return self.gain() * self.soft(v, thresholds[-1])
 
     def fold(self) -> Plan:
         *thresholds, last = self.thresholds().unbind()
         gains = iter(self.gains.flatten(0, 2).unbind())
         layers = [Layer(theta, *(Sum(*islice(gains, 4)) for _ in range(3))) for theta in thresholds]
-        return Plan(self.entry, self.mixing, layers, last, self.output_gain)
+        return Plan(
+            self.entry, self.mixing, layers, last, self.gain(), nonnegative=self.nonnegative
+        )
 
     def step_sizes(self) -> dict[str, float]:
         # The deeper it is, the closer to the optimum it starts, and the less it should move.

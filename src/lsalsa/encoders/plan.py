@@ -6,10 +6,12 @@ From b = y·entry and v = s = b, each layer computes
     z, r, s = three sums of (u, v, s, b), weighted for each atom
     v = r + z·mixing
 
-and the code is gain · soft(v; θ). On a CPU a compiled kernel runs this form; on other devices
+and the code is gain · soft(v; θ). Here soft(v; θ) = v − clamp(v, −θ − reach, θ), with a reach of 0,
+or of infinity for non-negative codes. On a CPU a compiled kernel runs this form; on other devices
 torch does. Both work in blocks and reuse their buffers.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -57,6 +59,11 @@ class Plan:
     layers: Sequence[Layer]
     threshold: Tensor
     gain: Weight = 1.0
+    nonnegative: bool = False
+
+    @property
+    def reach(self) -> float:
+        return math.inf if self.nonnegative else 0.0
 
     def layer_rows(self) -> list[Weight]:
         """The 13 rows of each layer, in the order that the kernels read them."""
@@ -84,7 +91,7 @@ class CompiledRunner:
 
     def __init__(self, plan: Plan) -> None:
         self.entry, self.mixing = (pack(arrays.to_numpy(m)) for m in (plan.entry, plan.mixing))
-        self.n_atoms = len(plan.mixing)
+        self.n_atoms, self.reach = len(plan.mixing), self.entry.dtype.type(plan.reach)
         self.cost = plan.entry.numel() + len(plan.layers) * plan.mixing.numel()
         self.output = self._table([plan.threshold, plan.gain])
         self.layers = self._table(plan.layer_rows()).reshape(-1, 13, self.output.shape[1])
@@ -98,7 +105,9 @@ class CompiledRunner:
     def fill(self, signals: np.ndarray, codes: np.ndarray) -> bool:
         """Encode on the calling thread; return whether all codes are finite."""
         block = kernel_input(signals, codes.dtype)
-        return run_layers(block, self.entry, self.mixing, self.layers, self.output, codes)
+        return run_layers(
+            block, self.entry, self.mixing, self.layers, self.output, self.reach, codes
+        )
 
     def __call__(self, signals: Array) -> np.ndarray:
         rows = arrays.to_numpy(signals)
@@ -150,13 +159,13 @@ class TorchRunner:
             for weights in (layer.feed, layer.carry)
         )
         for layer in plan.layers:
-            terms = (_shrink(v, layer.threshold, u), v, s, b)
+            terms = (_shrink(v, layer.threshold, plan.reach, u), v, s, b)
             _combine(layer.carry, terms, next_v).addmm_(_combine(layer.feed, terms, z), plan.mixing)
             watch(z)
             if remembers:
                 s, next_s = _combine(layer.memory, terms, next_s), s
             v, next_v = next_v, v
-        return _shrink(v, plan.threshold, u).mul_(plan.gain)
+        return _shrink(v, plan.threshold, plan.reach, u).mul_(plan.gain)
 
 
 def kernel_input(rows: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
@@ -173,8 +182,8 @@ def _is_zero(weight: Weight) -> bool:
     return not isinstance(weight, Tensor) and weight == 0
 
 
-def _shrink(state: Tensor, threshold: Tensor, out: Tensor) -> Tensor:
-    return torch.sub(state, torch.clamp(state, -threshold, threshold, out=out), out=out)
+def _shrink(state: Tensor, threshold: Tensor, reach: float, out: Tensor) -> Tensor:
+    return torch.sub(state, torch.clamp(state, -threshold - reach, threshold, out=out), out=out)
 
 
 def _combine(weights: Sum, terms: Sequence[Tensor], out: Tensor) -> Tensor:

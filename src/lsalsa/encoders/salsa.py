@@ -6,7 +6,7 @@ from torch import Tensor
 
 from lsalsa.arrays import check_positive
 from lsalsa.dictionary import Alpha, Dictionary
-from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.plan import Layer, Plan, Sum
 
 
@@ -28,6 +28,7 @@ class Salsa(Encoder):
     """
 
     method = "salsa"
+    constraints = (None, "nonnegative")
     entry: Tensor  # Wᵀ
     mixing: Tensor  # Sᵀ
     threshold: Tensor
@@ -55,7 +56,7 @@ class Salsa(Encoder):
         x = b = signals @ self.entry
         d = torch.zeros_like(b)
         for _ in range(self.depth):
-            u = soft(x + d, self.threshold)
+            u = self.soft(x + d, self.threshold)
             difference = u - d
             x = b.add(difference, alpha=self.mu) @ splitting
             d = x - difference
@@ -64,7 +65,7 @@ class Salsa(Encoder):
     def forward(self, signals: Tensor) -> Tensor:
         for iterate in self.iterates(signals):
             x = iterate.x
-        return soft(x, self.threshold)
+        return self.soft(x, self.threshold)
 
     def fold(self) -> Plan:
         # The state is v = x + d and the memory is s = x − d, so u − d = u − v/2 + s/2. That is
@@ -73,4 +74,6 @@ class Salsa(Encoder):
         inner = Layer(self.threshold, Sum(2 * mu, -mu, mu, 2), Sum(-1, 0.5, -0.5), memory)
         last = Layer(self.threshold, Sum(mu, -mu / 2, mu / 2, 1), Sum())
         layers = [inner] * (self.depth - 1) + [last]
-        return Plan(self.entry, self.splitting(), layers, self.threshold)
+        return Plan(
+            self.entry, self.splitting(), layers, self.threshold, nonnegative=self.nonnegative
+        )

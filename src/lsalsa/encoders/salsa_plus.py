@@ -3,7 +3,7 @@ from torch import Tensor
 
 from lsalsa.arrays import check_positive
 from lsalsa.dictionary import Alpha, Dictionary
-from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.plan import Layer, Plan, Sum
 from lsalsa.errors import InputError
 
@@ -22,6 +22,7 @@ class SalsaPlus(Encoder):
     """
 
     method = "salsa_plus"
+    constraints = (None, "nonnegative")
     entry: Tensor  # (SAᵀ)ᵀ
     mixing: Tensor  # μS
     threshold: Tensor
@@ -49,11 +50,17 @@ class SalsaPlus(Encoder):
     def forward(self, signals: Tensor) -> Tensor:
         v = b = signals @ self.entry
         for _ in range(self.depth):
-            u = soft(v, self.threshold)
+            u = self.soft(v, self.threshold)
             v = v + self.relaxation * (b - u + (2 * u - v) @ self.mixing)
-        return soft(v, self.threshold)
+        return self.soft(v, self.threshold)
 
     def fold(self) -> Plan:
         rho = self.relaxation
         layer = Layer(self.threshold, feed=Sum(u=2 * rho, v=-rho), carry=Sum(u=-rho, v=1, b=rho))
-        return Plan(self.entry, self.mixing, [layer] * self.depth, self.threshold)
+        return Plan(
+            self.entry,
+            self.mixing,
+            [layer] * self.depth,
+            self.threshold,
+            nonnegative=self.nonnegative,
+        )

@@ -36,6 +36,8 @@ class Separator(LsalsaPlus):
         others = len(dictionary.sources) - 1
         if not others:
             raise InputError("a separator needs two or more sources; use Dictionary.concat")
+        if not all(dictionary.alphas()):
+            raise InputError("a separator takes the data's scale from alpha; give one above zero")
         super().__init__(dictionary, depth=depth, alpha=alpha, mu=mu, relaxation=relaxation)
         width = dictionary.n_features
         self._hold("linear", torch.eye(width).repeat(1, others) / (others + 1), learned=True)

@@ -12,29 +12,31 @@ Arrays = tuple[np.ndarray, ...]
 
 
 @kernel
-def recombine_rows(layer: np.ndarray, given: Arrays, made: Arrays, n_rows: int, width: int) -> None:
+def recombine_rows(
+    layer: np.ndarray, reach: float, given: Arrays, made: Arrays, n_rows: int, width: int
+) -> None:
     for first in range(0, n_rows, _GROUP_ROWS):
         for column in range(0, width, VECTOR_BYTES // layer.itemsize):
-            recombine(layer, given, made, first, min(first + _GROUP_ROWS, n_rows), column)
+            recombine(layer, reach, given, made, first, min(first + _GROUP_ROWS, n_rows), column)
 
 
 @kernel
-def recombine_rows_gradient(layer: np.ndarray, given: Arrays, slopes: Arrays) -> None:
+def recombine_rows_gradient(layer: np.ndarray, reach: float, given: Arrays, slopes: Arrays) -> None:
     n_rows, width = given[0].shape
     for first in range(0, n_rows, _GROUP_ROWS):
         last = min(first + _GROUP_ROWS, n_rows)
         for column in range(0, width, VECTOR_BYTES // layer.itemsize):
-            recombine_gradient(layer, given, slopes, first, last, column)
+            recombine_gradient(layer, reach, given, slopes, first, last, column)
 
 
 @kernel
-def _write_code(state: np.ndarray, output: np.ndarray, code: np.ndarray) -> int:
+def _write_code(state: np.ndarray, output: np.ndarray, reach: float, code: np.ndarray) -> int:
     """Write gain · soft(state; θ), and count the entries that are not finite."""
     faults = 0
     for j in range(len(code)):
         value, bound = state[j], output[0, j]
         clamped = value if value < bound else bound
-        clamped = clamped if clamped > -bound else -bound
+        clamped = clamped if clamped > -bound - reach else -bound - reach
         entry = output[1, j] * (value - clamped)
         code[j] = entry
         faults += entry - entry != 0
@@ -48,6 +50,7 @@ def run_layers(
     mixing: np.ndarray,
     layers: np.ndarray,
     output: np.ndarray,
+    reach: float,
     codes: np.ndarray,
 ) -> bool:
     """Fill ``codes``, and return whether they are all finite.
@@ -68,8 +71,8 @@ def run_layers(
         for i in range(len(flat_b)):
             flat_v[i] = flat_s[i] = flat_b[i]
         for layer in layers:
-            recombine_rows(layer, (v, s, b), (z, v, s), n_rows, n_atoms)
+            recombine_rows(layer, reach, (v, s, b), (z, v, s), n_rows, n_atoms)
             add_product(z, mixing, v, n_rows, n_atoms)
         for row in range(n_rows):
-            faults += _write_code(v[row], output, codes[start + row])
+            faults += _write_code(v[row], output, reach, codes[start + row])
     return faults == 0

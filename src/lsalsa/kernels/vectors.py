@@ -55,8 +55,10 @@ class _Emitter:
         self.builder.store(value, self._pointer(*place), align=self.bits // 8)
 
     def broadcast(self, *place: Any) -> Any:
+        return self.spread(self.builder.load(self.address(*place)))
+
+    def spread(self, scalar: Any) -> Any:
         lane = ir.IntType(32)
-        scalar = self.builder.load(self.address(*place))
         single = self.builder.insert_element(self.vector(ir.Undefined), scalar, lane(0))
         return self.builder.shuffle_vector(single, single, ir.VectorType(lane, self.lanes)(None))
 
@@ -81,8 +83,9 @@ class _Emitter:
     def accumulate(self, left: Any, right: Any, total: Any) -> None:
         self.builder.store(self.multiply_add(left, right, self.builder.load(total)), total)
 
-    def soft(self, value: Any, threshold: Any) -> Any:
-        builder, floor = self.builder, self.builder.fneg(threshold)
+    def soft(self, value: Any, threshold: Any, reach: Any) -> Any:
+        builder = self.builder
+        floor = builder.fsub(builder.fneg(threshold), self.spread(reach))
         clamped = builder.select(builder.fcmp_ordered("<", value, threshold), value, threshold)
         clamped = builder.select(builder.fcmp_ordered(">", clamped, floor), clamped, floor)
         return builder.fsub(value, clamped)
@@ -120,7 +123,9 @@ def tile(n_rows: int, n_vectors: int) -> Any:
 
 
 @_intrinsic
-def recombine(_: Any, layer: Any, given: Any, made: Any, first: Any, last: Any, column: Any) -> Any:
+def recombine(
+    _: Any, layer: Any, reach: Any, given: Any, made: Any, first: Any, last: Any, column: Any
+) -> Any:
     """The elementwise part of a layer (see ``encoders.plan``), on one vector of some rows.
 
     It maps ``given`` = (v, s, b) to ``made`` = (z, r, s), which may overwrite it. ``layer`` has
@@ -129,21 +134,21 @@ def recombine(_: Any, layer: Any, given: Any, made: Any, first: Any, last: Any, 
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emit = _Emitter(context, builder, layer)
-        table, (start, stop, at) = emit.matrix(layer, values[0]), values[3:]
-        inputs, outputs = emit.matrices(given, values[1]), emit.matrices(made, values[2])
+        table, (start, stop, at) = emit.matrix(layer, values[0]), values[4:]
+        inputs, outputs = emit.matrices(given, values[2]), emit.matrices(made, values[3])
         threshold, *weights = (emit.load(table, at.type(i), at) for i in range(13))
         with cgutils.for_range(builder, stop, start=start) as loop:
             terms = [emit.load(matrix, loop.index, at) for matrix in inputs]
-            terms.insert(0, emit.soft(terms[0], threshold))
+            terms.insert(0, emit.soft(terms[0], threshold, values[1]))
             for i, target in enumerate(outputs):
                 emit.store(emit.dot(weights[4 * i : 4 * i + 4], terms), target, loop.index, at)
 
-    return types.void(layer, given, made, types.intp, types.intp, types.intp), generate
+    return types.void(layer, layer.dtype, given, made, types.intp, types.intp, types.intp), generate
 
 
 @_intrinsic
 def recombine_gradient(
-    _: Any, layer: Any, given: Any, slopes: Any, first: Any, last: Any, column: Any
+    _: Any, layer: Any, reach: Any, given: Any, slopes: Any, first: Any, last: Any, column: Any
 ) -> Any:
     """The backward pass of ``recombine``. ``slopes`` holds the gradients of (z, r, s, b, layer).
 
@@ -152,16 +157,16 @@ def recombine_gradient(
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emit = _Emitter(context, builder, layer)
-        table, (start, stop, at) = emit.matrix(layer, values[0]), values[3:]
-        inputs = emit.matrices(given, values[1])
-        d_z, d_v, d_s, d_b, d_table = emit.matrices(slopes, values[2])
+        table, (start, stop, at) = emit.matrix(layer, values[0]), values[4:]
+        inputs = emit.matrices(given, values[2])
+        d_z, d_v, d_s, d_b, d_table = emit.matrices(slopes, values[3])
         threshold, *weights = (emit.load(table, at.type(i), at) for i in range(13))
         places = [(d_table, at.type(i), at) for i in range(13)]
         sums = [cgutils.alloca_once_value(builder, emit.load(*place)) for place in places]
         zero, one, minus_one = (emit.vector([value] * emit.lanes) for value in (0.0, 1.0, -1.0))
         with cgutils.for_range(builder, stop, start=start) as loop:
             terms = [emit.load(matrix, loop.index, at) for matrix in inputs]
-            u = emit.soft(terms[0], threshold)
+            u = emit.soft(terms[0], threshold, values[1])
             above = [emit.load(matrix, loop.index, at) for matrix in (d_z, d_v, d_s)]
             for i, slope in enumerate(above):
                 for term, total in zip([u, *terms], sums[1 + 4 * i : 5 + 4 * i], strict=True):
@@ -176,4 +181,6 @@ def recombine_gradient(
         for total, place in zip(sums, places, strict=True):
             emit.store(builder.load(total), *place)
 
-    return types.void(layer, given, slopes, types.intp, types.intp, types.intp), generate
+    return types.void(
+        layer, layer.dtype, given, slopes, types.intp, types.intp, types.intp
+    ), generate

@@ -83,7 +83,8 @@ def train(
         task = CODE_TASKS[loss or losses[0]](*examples)
     history = fit(encoder, task, recipe, hardware, label="training" if progress else None)
     held, dictionary = task.signals(task.held_out(0, 256)), encoder.dictionary
-    wanted = np.abs(held @ dictionary.atoms.T) > dictionary.penalties()
+    pulls = held @ dictionary.atoms.T
+    wanted = (pulls if encoder.nonnegative else np.abs(pulls)) > dictionary.penalties()
     if history.state == "diverged":
         warnings.warn(
             f"training diverged by step {history.steps}, so the best earlier weights are kept; "

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.plan import has_kernels
 from lsalsa.kernels.layers import recombine_rows, recombine_rows_gradient
 from lsalsa.kernels.vectors import VECTOR_BYTES
@@ -35,20 +35,23 @@ def run(encoder: Encoder, signals: Tensor) -> Tensor:
             pad(mixing, (0, extra) * 2),
         )
     layers = table.unflatten(0, (-1, 13))
-    state = _Layers.apply(signals @ entry, mixing, layers, torch.is_grad_enabled())
-    codes = soft(state[:, :n_atoms], plan.threshold)
+    state = _Layers.apply(signals @ entry, mixing, layers, plan.reach, torch.is_grad_enabled())
+    codes = encoder.soft(state[:, :n_atoms], plan.threshold)
     return codes if isinstance(plan.gain, float) and plan.gain == 1 else plan.gain * codes
 
 
 class _Layers(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, b: Tensor, mixing: Tensor, layers: Tensor, keep: bool) -> Tensor:
+    def forward(
+        ctx: Any, b: Tensor, mixing: Tensor, layers: Tensor, reach: float, keep: bool
+    ) -> Tensor:
         v = s = b
         ctx.history, table, bias = [], layers.detach().numpy(), b.detach().numpy()
+        ctx.reach = bias.dtype.type(reach)
         for layer in table:
             given = (v.detach().numpy(), s.detach().numpy(), bias)
             z, v, s = (torch.empty_like(b) for _ in range(3))
-            recombine_rows(layer, given, (z.numpy(), v.numpy(), s.numpy()), *b.shape)
+            recombine_rows(layer, ctx.reach, given, (z.numpy(), v.numpy(), s.numpy()), *b.shape)
             v.addmm_(z, mixing)
             if keep:
                 ctx.history.append((layer, given, z))
@@ -56,7 +59,7 @@ class _Layers(torch.autograd.Function):
         return v
 
     @staticmethod
-    def backward(ctx: Any, slope: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
+    def backward(ctx: Any, slope: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None]:
         mixing, layers = ctx.saved_tensors
         d_v = slope.clone(memory_format=torch.contiguous_format)
         d_z, d_s, d_b = (torch.zeros_like(d_v) for _ in range(3))
@@ -66,5 +69,5 @@ class _Layers(torch.autograd.Function):
             layer, given, z = ctx.history[-1 - done]
             d_mixing.addmm_(z.T, d_v, beta=min(done, 1))
             torch.mm(d_v, mixing.T, out=d_z)
-            recombine_rows_gradient(layer, given, (*slopes, d_layer))
-        return d_b.add_(d_v).add_(d_s), d_mixing, d_layers, None
+            recombine_rows_gradient(layer, ctx.reach, given, (*slopes, d_layer))
+        return d_b.add_(d_v).add_(d_s), d_mixing, d_layers, None, None
