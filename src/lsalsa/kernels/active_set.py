@@ -26,6 +26,7 @@ _FAST = {"reassoc", "contract", "nsz", "arcp"}
 _inlined = njit(inline="always", fastmath=_FAST, error_model="numpy")
 #: Unsigned indices spare Numba the test for negative ones, which blocks vectorisation.
 _at = np.uintp
+State = tuple[np.ndarray, ...]
 
 
 @_inlined
@@ -110,6 +111,109 @@ def _correlate(
             g[j] -= xp * gram[p, j]
 
 
+@_inlined
+def _drop(position: int, state: State, k: int) -> int:
+    support, sign, x, _, factor, pivots, w, turns = state
+    _remove(position, factor, pivots, w, turns, k)
+    for i in range(position, k - 1):
+        support[i], sign[i], x[i] = support[i + 1], sign[i + 1], x[i + 1]
+    return k - 1
+
+
+@_inlined
+def _begin(start: np.ndarray, problem: State, state: State) -> int:
+    """Take in the independent atoms of a first guess, and return how many."""
+    (gram, c, penalties), (support, sign, x, _, factor, pivots, w, _) = problem, state
+    k = 0
+    for atom in range(len(start)):
+        if 0 < abs(start[atom]) < np.inf:
+            outside = _project(gram, atom, support, factor, pivots, k)
+            if k < len(x) - 1 and outside > _DEPENDENT * gram[atom, atom]:
+                support[k], x[k] = atom, start[atom]
+                sign[k] = 1.0 if x[k] > 0 else -1.0
+                _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * sign[k])
+                k += 1
+    return k
+
+
+@_inlined
+def _descend(state: State, k: int) -> int:
+    """Walk to the best code on the support, dropping the atoms that reach zero."""
+    _, sign, x, goal, factor, pivots, w, _ = state
+    while True:
+        for i in range(k):
+            goal[i] = w[i]
+        _back_substitute(factor, pivots, goal, k)
+        blocker, reach = -1, np.inf
+        for i in range(k):
+            if goal[i] * sign[i] <= 0:
+                share = x[i] / (x[i] - goal[i]) if x[i] * sign[i] > 0 else 0.0
+                if share <= reach:
+                    blocker, reach = i, share
+        if blocker < 0:
+            break
+        for i in range(k):
+            x[i] += reach * (goal[i] - x[i])
+        k = _drop(blocker, state, k)
+    for i in range(k):
+        x[i] = goal[i]
+    return k
+
+
+@_inlined
+def _certify(
+    problem: State, state: State, k: int, energy: float, g: np.ndarray, excess: np.ndarray
+) -> tuple[float, float]:
+    """The gap of ``certificate.duality_gap`` and the objective, with ‖r‖² = ‖y‖² − (c + g)·x."""
+    (gram, c, penalties), support, x = problem, state[0], state[2]
+    _correlate(gram, c, support, x, k, g)
+    scale, misfit, cost, alignment = 1.0, energy, 0.0, 0.0
+    for j in range(len(g)):
+        excess[j] = abs(g[j]) / penalties[j]
+        scale = max(scale, excess[j])
+    for i in range(k):
+        at = _at(support[i])
+        misfit -= (c[at] + g[at]) * x[i]
+        cost += penalties[at] * abs(x[i])
+        alignment += g[at] * x[i]
+        excess[at] = 0.0
+    misfit = 0.0 if misfit < 0 else misfit / 2
+    gap, primal = misfit * (1 - 1 / scale) ** 2 + cost - alignment / scale, misfit + cost
+    return 0.0 if primal == 0 else (0.0 if gap < 0 else gap) / primal, primal
+
+
+@_inlined
+def _admit(
+    atom: int, direction: float, may_trade: bool, problem: State, state: State, k: int
+) -> int:
+    """Add an atom to the support, trading another for it if the support spans it."""
+    (gram, c, penalties), (support, sign, x, goal, factor, pivots, w, _) = problem, state
+    value, outside = 0.0, _project(gram, atom, support, factor, pivots, k)
+    if k == len(x) - 1 or outside <= _DEPENDENT * gram[atom, atom]:
+        if not may_trade:
+            return k
+        # Trading their combination for it leaves the residual alone and lowers the penalty,
+        # until one of them reaches zero.
+        for i in range(k):
+            goal[i] = direction * factor[k, i]
+        _back_substitute(factor, pivots, goal, k)
+        blocker, reach = -1, np.inf
+        for i in range(k):
+            if goal[i] * sign[i] > 0 and x[i] / goal[i] < reach:
+                blocker, reach = i, x[i] / goal[i]
+        if blocker < 0:
+            return k
+        for i in range(k):
+            x[i] -= reach * goal[i]
+        k = _drop(blocker, state, k)
+        value, outside = direction * reach, _project(gram, atom, support, factor, pivots, k)
+        if outside <= 0:
+            return k
+    support[k], sign[k], x[k] = atom, direction, value
+    _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * direction)
+    return k + 1
+
+
 @kernel(fastmath=_FAST, error_model="numpy")
 def finish(
     signals: np.ndarray,
@@ -128,127 +232,38 @@ def finish(
     code, so it is blind to their rounding errors.
     """
     n_atoms = len(penalties)
-    room = min(n_atoms, signals.shape[1])
+    room = min(n_atoms, signals.shape[1]) + 1
     correlations = aligned_zeros(len(signals), n_atoms, codes)
     add_product(signals, atom_panels, correlations, len(signals), n_atoms)
-    factor = np.empty((room + 1, room + 1))
-    support, candidates = np.empty(room + 1, np.intp), np.empty(n_atoms + 1, np.intp)
-    sign, x, goal = np.empty(room + 1), np.empty(room + 1), np.empty(room + 1)
-    pivots, w, turns = np.empty(room + 1), np.empty(room + 1), np.empty((2, room + 1))
-    g, excess = np.empty(n_atoms), np.empty(n_atoms)
-    inverse_penalties, norms, sensitivity = 1 / penalties, np.empty(n_atoms), 0.0
+    support, sign, x, goal = np.empty(room, np.intp), np.empty(room), np.empty(room), np.empty(room)
+    factor, pivots, w = np.empty((room, room)), np.empty(room), np.empty(room)
+    state = support, sign, x, goal, factor, pivots, w, np.empty((2, room))
+    g, excess, norms, sensitivity = np.empty(n_atoms), np.empty(n_atoms), np.empty(n_atoms), 0.0
     for j in range(n_atoms):
         norms[j] = np.sqrt(gram[j, j])
-        sensitivity = max(sensitivity, norms[j] * inverse_penalties[j])
+        sensitivity = max(sensitivity, norms[j] / penalties[j])
 
     for row in range(len(signals)):
-        c = correlations[row]
-        energy = 0.0
+        problem, energy = (gram, correlations[row], penalties), 0.0
         for j in range(signals.shape[1]):
             energy += signals[row, j] * signals[row, j]
         if not energy < np.inf:
             gaps[row] = np.nan
             continue
-
-        n_candidates = 0
-        for j in range(n_atoms):
-            candidates[_at(n_candidates)] = j
-            n_candidates += 0 < abs(start[row, j]) < np.inf
-        k = 0
-        for i in range(n_candidates):
-            atom = candidates[i]
-            outside = _project(gram, atom, support, factor, pivots, k)
-            if k < room and outside > _DEPENDENT * gram[atom, atom]:
-                support[k], x[k] = atom, start[row, atom]
-                sign[k] = 1.0 if x[k] > 0 else -1.0
-                _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * sign[k])
-                k += 1
-
-        lowest, last_round = np.inf, max_rounds
+        k, lowest, last_round = _begin(start[row], problem, state), np.inf, max_rounds
         for round_ in range(max_rounds + 1):
-            while True:
-                for i in range(k):
-                    goal[i] = w[i]
-                _back_substitute(factor, pivots, goal, k)
-                blocker, reach = -1, np.inf
-                for i in range(k):
-                    if goal[i] * sign[i] <= 0:
-                        share = x[i] / (x[i] - goal[i]) if x[i] * sign[i] > 0 else 0.0
-                        if share <= reach:
-                            blocker, reach = i, share
-                if blocker < 0:
-                    break
-                for i in range(k):
-                    x[i] += reach * (goal[i] - x[i])
-                _remove(blocker, factor, pivots, w, turns, k)
-                k -= 1
-                for i in range(blocker, k):
-                    support[i], sign[i], x[i] = support[i + 1], sign[i + 1], x[i + 1]
-            for i in range(k):
-                x[i] = goal[i]
-
-            # The certificate of ``dictionary.duality_gap``, with ‖r‖² = ‖y‖² − (c + g)·x.
-            _correlate(gram, c, support, x, k, g)
-            for j in range(n_atoms):
-                excess[j] = abs(g[j]) * inverse_penalties[j]
-            scale, misfit, cost, alignment = 1.0, energy, 0.0, 0.0
-            for i in range(k):
-                at = _at(support[i])
-                misfit -= (c[at] + g[at]) * x[i]
-                cost += penalties[at] * abs(x[i])
-                alignment += g[at] * x[i]
-                scale = max(scale, excess[at])
-                excess[at] = 0.0
-            n_candidates = 0
-            for j in range(n_atoms):
-                candidates[_at(n_candidates)] = j
-                n_candidates += excess[j] > 1
-            for i in range(n_candidates):
-                scale = max(scale, excess[candidates[i]])
-            misfit = 0.0 if misfit < 0 else misfit / 2
-            gap = misfit * (1 - 1 / scale) ** 2 + cost - alignment / scale
-            gaps[row] = 0.0 if misfit + cost == 0 else (0.0 if gap < 0 else gap) / (misfit + cost)
-            if misfit + cost < lowest:
-                lowest, last_round = misfit + cost, min(max_rounds, round_ + _PATIENCE)
-            if gaps[row] <= tol or n_candidates == 0 or round_ == last_round:
+            k = _descend(state, k)
+            gaps[row], primal = _certify(problem, state, k, energy, g, excess)
+            if primal < lowest:
+                lowest, last_round = primal, min(max_rounds, round_ + _PATIENCE)
+            if gaps[row] <= tol or round_ == last_round:
                 break
-
             # Computing g is the costly step, so a large support takes in several atoms at once.
-            for added in range(min(n_candidates, 2 + k // 8)):
-                atom = candidates[0]
-                for i in range(1, n_candidates):
-                    if excess[candidates[i]] > excess[atom]:
-                        atom = candidates[i]
+            for added in range(2 + k // 8):
+                atom = np.argmax(excess)
+                if excess[atom] > 1:
+                    k = _admit(atom, 1.0 if g[atom] > 0 else -1.0, added == 0, problem, state, k)
                 excess[atom] = 0.0
-                direction, value = (1.0 if g[atom] > 0 else -1.0), 0.0
-                outside = _project(gram, atom, support, factor, pivots, k)
-                if k == room or outside <= _DEPENDENT * gram[atom, atom]:
-                    if added > 0:
-                        continue
-                    # The support spans this atom. Trading their combination for it leaves the
-                    # residual alone and lowers the penalty, until one of them reaches zero.
-                    for i in range(k):
-                        goal[i] = direction * factor[k, i]
-                    _back_substitute(factor, pivots, goal, k)
-                    blocker, reach = -1, np.inf
-                    for i in range(k):
-                        if goal[i] * sign[i] > 0 and x[i] / goal[i] < reach:
-                            blocker, reach = i, x[i] / goal[i]
-                    if blocker < 0:
-                        continue
-                    for i in range(k):
-                        x[i] -= reach * goal[i]
-                    _remove(blocker, factor, pivots, w, turns, k)
-                    k -= 1
-                    for i in range(blocker, k):
-                        support[i], sign[i], x[i] = support[i + 1], sign[i + 1], x[i + 1]
-                    value = direction * reach
-                    outside = _project(gram, atom, support, factor, pivots, k)
-                    if outside <= 0:
-                        continue
-                support[k], sign[k], x[k] = atom, direction, value
-                _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * direction)
-                k += 1
 
         magnitude = np.sqrt(energy)
         for i in range(k):
