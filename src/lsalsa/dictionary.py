@@ -232,8 +232,7 @@ class Dictionary:
         problem = tensor(self.atoms), tensor(self.penalties())
         values = torch.empty(len(signals), dtype=dtype, device=device)
         for at in arrays.blocks(len(signals), self.n_atoms + self.n_features):
-            seen = None if observed is None else tensor(masks.mask_of(observed, at))
-            rows = tensor(masks.blanked(signals, observed, at))
+            rows, seen = masks.tensors(signals, observed, at, dtype, device)
             values[at] = measure(*problem, rows, tensor(codes[at]), mask=seen)
         return arrays.like(values, signals)
 

@@ -1,6 +1,8 @@
 """Which features of each signal were observed."""
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from lsalsa import arrays
 from lsalsa.arrays import Array
@@ -45,6 +47,27 @@ def blanked(rows: Array, observed: np.ndarray | None, at: slice | np.ndarray) ->
 def mask_of(observed: np.ndarray, at: slice | np.ndarray) -> np.ndarray:
     """The mask of ``rows[at]``, as an array that broadcasts against them."""
     return observed[at] if observed.ndim == 2 else observed[None]
+
+
+def tensors(
+    rows: Array,
+    observed: np.ndarray | None,
+    at: slice | np.ndarray,
+    dtype: torch.dtype,
+    device: torch.device | str,
+) -> tuple[Tensor, Tensor | None]:
+    """``rows[at]``, blanked, and their mask in ones and zeros: what the certificate takes."""
+    # Through the CPU, since a device that lacks float64 cannot convert to it on the way out.
+    part = blanked(rows, observed, at)
+    part = part if arrays.device_of(part) == torch.device(device) else arrays.to_numpy(part)
+    mask = None if observed is None else arrays.to_tensor(mask_of(observed, at), dtype, device)
+    return arrays.to_tensor(part, dtype, device), mask
+
+
+def name_rows(rows: np.ndarray) -> str:
+    """The first few of some row numbers, for a message."""
+    more = f" and {len(rows) - 8} more" if len(rows) > 8 else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:8]))}{more}"
 
 
 def check_finite(rows: Array, observed: np.ndarray | None) -> None:

@@ -7,7 +7,7 @@ from sklearn.linear_model import Lasso
 
 import lsalsa
 from lsalsa import arrays
-from lsalsa.solvers import exact
+from lsalsa.solvers import exact, finishing
 from lsalsa.solvers.iterative import iterate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -123,14 +123,14 @@ def test_training_a_warm_start_saves_rounds(single, sparse_signals):
 def test_iteration_finishes_what_the_active_set_leaves(
     mixture, signals, certificate, monkeypatch, kind
 ):
-    finish = exact.finish
+    finish = finishing.finish
 
     def failing(*arguments):
         finish(*arguments)
         codes, gaps = arguments[-2:]
         codes[::3], gaps[::3] = np.nan, np.nan
 
-    monkeypatch.setattr(exact, "finish", failing)
+    monkeypatch.setattr(finishing, "finish", failing)
     monkeypatch.setattr(arrays, "BLOCK_ENTRIES", 200)
     best = lsalsa.solve(mixture, kind(signals))
     assert best.converged.all()
@@ -158,7 +158,7 @@ def test_the_warning_counts_the_signals_that_fell_short(unit_atoms, certificate)
 def test_cycling_among_duplicates_ends_whatever_the_limit(unit_atoms):
     dictionary = lsalsa.Dictionary(AWKWARD["duplicates"](unit_atoms(20, 12)), 0.01)
     signals, start = unit_atoms(30, 12, seed=1), lsalsa.make_encoder("ista", dictionary, 1)
-    codes, _ = exact._finish_all(dictionary, signals, start.runner(), 1e-300, 10**15)
+    codes, _ = finishing.finish_all(dictionary, signals, None, start.runner(), 1e-300, 10**15)
     assert dictionary.duality_gap(signals, codes).max() < 1e-10
 
 

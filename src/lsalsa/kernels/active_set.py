@@ -1,226 +1,262 @@
 """An active-set method that finishes a nearly right code exactly, in float64.
 
 With the support and its signs fixed, the best code solves G x = c − α·sign, where G = AᵀA and
-c = Aᵀy. The method keeps a Cholesky factor L of G on the support. It walks toward that solution,
+c = Aᵀy. The method keeps a Cholesky factor of G on the support. It walks toward that solution,
 drops an atom whose coefficient reaches zero on the way, and on arrival adds the atoms that
 violate |Aⱼᵀr| ≤ αⱼ the most. The objective never rises, so it ends.
 
-Arrays indexed by position in the support: ``support`` (the atom), ``sign``, ``x``, ``pivots``
-(1 / Lᵢᵢ) and ``w`` = L⁻¹(c − α·sign).
+Non-negative codes only ever take the sign +1. On the simplex the equations gain a multiplier λ,
+G x + λ1 = c − α with 1ᵀx = 1. Adding ρ to every entry of G then changes only λ, and makes G
+definite wherever the atoms are affinely independent. With a mask, the entries of G are computed
+from the observed features as they are needed.
 """
 
-import numpy as np
-from numba import njit
+import math
 
-from lsalsa.kernels.compiling import kernel
-from lsalsa.kernels.product import add_product, aligned_zeros
+import numpy as np
+
+from lsalsa.kernels.compiling import ARITHMETIC, kernel, step
+from lsalsa.kernels.factor import back_substitute, extend, project, remove
+from lsalsa.kernels.lanes import address, offset
+from lsalsa.kernels.pricing import (
+    certify,
+    correlate,
+    dot,
+    own_energy,
+    plainly_short,
+    screen,
+    strongest,
+    violation,
+)
+from lsalsa.kernels.work import Singles, Work, as_work
 
 #: An atom is in the span of the support if less than this share of its energy lies outside.
 _DEPENDENT = 1e-11
 #: Rounds that may pass without lowering the objective; beyond them, rounding is driving a cycle.
 _PATIENCE = 30
-#: A gap is trusted if tol is this many times the rounding error of a correlation, relative to α.
-_TRUST = 1000 * np.finfo(np.float64).eps
-#: Sums may be reordered, but NaN and infinity keep their meaning.
-_FAST = {"reassoc", "contract", "nsz", "arcp"}
-_inlined = njit(inline="always", fastmath=_FAST, error_model="numpy")
-#: Unsigned indices spare Numba the test for negative ones, which blocks vectorisation.
-_at = np.uintp
-State = tuple[np.ndarray, ...]
 
 
-@_inlined
-def _project(
-    gram: np.ndarray, atom: int, support: np.ndarray, factor: np.ndarray, pivots: np.ndarray, k: int
-) -> float:
-    """Put the atom's row of L in ``factor[k]``; return its energy outside the support's span."""
-    outside = gram[_at(atom), _at(atom)]
-    for i in range(k):
-        total = gram[_at(atom), _at(support[i])]
-        for j in range(i):
-            total -= factor[i, j] * factor[_at(k), j]
-        total *= pivots[i]
-        factor[_at(k), i] = total
-        outside -= total * total
-    return outside
+@step
+def _measure(work: Work) -> bool:
+    """Find the size of a new signal; return whether it is finite."""
+    y, energy = work.y, dot(work.y, work.y, work.length)
+    work.serial, work.unit = work.serial + 1, math.sqrt(energy)
+    if not 1e-200 < energy < 1e200:
+        peak, energy = 1e-300, 0.0
+        for j in range(work.n_features):
+            peak = abs(y[j]) if abs(y[j]) > peak else peak
+        for j in range(work.n_features):
+            energy += (y[j] / peak) * (y[j] / peak)
+        work.unit = peak * math.sqrt(energy)
+    work.energy, work.magnitude = 1.0 if energy > 0 else 0.0, work.unit
+    work.room = (work.n_seen if work.masked else work.n_features) + work.simplex
+    work.lift = work.level = 0.0
+    if work.unit == 0:
+        work.unit = 1.0
+    return work.unit < math.inf
 
 
-@_inlined
-def _extend(
-    factor: np.ndarray, pivots: np.ndarray, w: np.ndarray, k: int, outside: float, target: float
+@step
+def _append(
+    work: Work, atom: int, direction: float, value: float, energy: float, outside: float
 ) -> None:
-    factor[_at(k), _at(k)] = np.sqrt(outside)
-    pivots[_at(k)] = 1 / factor[_at(k), _at(k)]
-    for j in range(k):
-        target -= factor[_at(k), j] * w[j]
-    w[_at(k)] = target * pivots[_at(k)]
+    k, penalty = work.k, work.penalties[atom]
+    work.support[k], work.x[k], work.norms[k] = atom, value, math.sqrt(energy)
+    work.sign[k] = 0.0 if work.signed and penalty == 0 else direction
+    work.targets[k] = target = work.c[atom] - penalty * direction
+    work.bars[atom], work.taken[atom] = math.inf, 1
+    extend(work, outside, target)
+    work.k = k + 1
 
 
-@_inlined
-def _back_substitute(factor: np.ndarray, pivots: np.ndarray, values: np.ndarray, k: int) -> None:
-    for step in range(k):
-        i = _at(k - 1 - step)
-        solved = values[i] * pivots[i]
-        values[i] = solved
-        for j in range(k - 1 - step):
-            values[j] -= factor[i, j] * solved
-
-
-@_inlined
-def _remove(
-    position: int,
-    factor: np.ndarray,
-    pivots: np.ndarray,
-    w: np.ndarray,
-    turns: np.ndarray,
-    k: int,
-) -> None:
-    """Delete a row of L, and restore its shape by Givens rotations, which ``w`` follows."""
-    for row in range(position, k - 1):
-        i, below = _at(row), _at(row + 1)
-        for j in range(position):
-            factor[i, j] = factor[below, j]
-        carried = factor[below, _at(position)]
-        for j in range(position, row):
-            following = factor[below, _at(j + 1)]
-            factor[i, _at(j)] = turns[0, _at(j)] * carried + turns[1, _at(j)] * following
-            carried = turns[0, _at(j)] * following - turns[1, _at(j)] * carried
-        following = factor[below, below]
-        factor[i, i] = np.sqrt(carried * carried + following * following)
-        pivots[i] = 1 / factor[i, i]
-        cosine, sine = carried * pivots[i], following * pivots[i]
-        turns[0, i], turns[1, i] = cosine, sine
-        w[i], w[below] = cosine * w[i] + sine * w[below], cosine * w[below] - sine * w[i]
-
-
-@_inlined
-def _correlate(
-    gram: np.ndarray, c: np.ndarray, support: np.ndarray, x: np.ndarray, k: int, g: np.ndarray
-) -> None:
-    """g = Aᵀr = c − Gx, four atoms to a pass over g."""
-    for j in range(len(g)):
-        g[j] = c[j]
-    for i in range(0, k - 3, 4):
-        p, q, r, s = _at(support[i]), _at(support[i + 1]), _at(support[i + 2]), _at(support[i + 3])
-        xp, xq, xr, xs = x[i], x[i + 1], x[i + 2], x[i + 3]
-        for j in range(len(g)):
-            g[j] -= xp * gram[p, j] + xq * gram[q, j] + xr * gram[r, j] + xs * gram[s, j]
-    for i in range(k - k % 4, k):
-        p, xp = _at(support[i]), x[i]
-        for j in range(len(g)):
-            g[j] -= xp * gram[p, j]
-
-
-@_inlined
-def _drop(position: int, state: State, k: int) -> int:
-    support, sign, x, _, factor, pivots, w, turns = state
-    _remove(position, factor, pivots, w, turns, k)
-    for i in range(position, k - 1):
+@step
+def _drop(work: Work, position: int) -> None:
+    support, sign, x, norms, targets = work.support, work.sign, work.x, work.norms, work.targets
+    atom = support[position]
+    work.bars[atom], work.taken[atom] = work.penalties[atom], 0
+    remove(work, position)
+    work.k -= 1
+    for i in range(position, work.k):
         support[i], sign[i], x[i] = support[i + 1], sign[i + 1], x[i + 1]
-    return k - 1
+        norms[i], targets[i] = norms[i + 1], targets[i + 1]
 
 
-@_inlined
-def _begin(start: np.ndarray, problem: State, state: State) -> int:
-    """Take in the independent atoms of a first guess, and return how many."""
-    (gram, c, penalties), (support, sign, x, _, factor, pivots, w, _) = problem, state
-    k = 0
-    for atom in range(len(start)):
-        if 0 < abs(start[atom]) < np.inf:
-            outside = _project(gram, atom, support, factor, pivots, k)
-            if k < len(x) - 1 and outside > _DEPENDENT * gram[atom, atom]:
-                support[k], x[k] = atom, start[atom]
-                sign[k] = 1.0 if x[k] > 0 else -1.0
-                _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * sign[k])
-                k += 1
-    return k
+@step
+def _trade(work: Work, direction: float) -> float:
+    """Make room for an atom that the support spans; return how much of it comes in.
+
+    Trading their combination for it leaves the residual alone and lowers the penalty, until one
+    of them reaches zero.
+    """
+    x, mix, blocker, reach = work.x, work.column, -1, math.inf
+    back_substitute(work, mix)
+    for i in range(work.k):
+        if direction * mix[i] * work.sign[i] > 0 and x[i] / (direction * mix[i]) < reach:
+            blocker, reach = i, x[i] / (direction * mix[i])
+    if blocker < 0:
+        return math.nan
+    for i in range(work.k):
+        x[i] -= reach * direction * mix[i]
+    _drop(work, blocker)
+    return direction * reach
 
 
-@_inlined
-def _descend(state: State, k: int) -> int:
-    """Walk to the best code on the support, dropping the atoms that reach zero."""
-    _, sign, x, goal, factor, pivots, w, _ = state
+@step
+def _admit(work: Work, atom: int, value: float, may_trade: bool) -> bool:
+    """Add an atom with a ``value`` that is given, or at 0 if it proves to be violated."""
+    energy = own_energy(work, atom)
+    correlation, direction = correlate(work, atom), 1.0 if value > 0 else -1.0
+    if value == 0:
+        if violation(work, atom, correlation, math.sqrt(energy)) == 0:
+            return False
+        direction = -1.0 if work.signed and correlation < 0 else 1.0
+    outside = energy + work.lift - project(work)
+    if work.k == work.room or not outside > _DEPENDENT * (energy + work.lift):
+        value = _trade(work, direction) if may_trade else math.nan
+        if value != value:
+            return False
+        correlate(work, atom)
+        outside = energy + work.lift - project(work)
+        if not outside > 0:
+            return True
+    _append(work, atom, direction, value, energy, outside)
+    return True
+
+
+@step
+def _begin_on_simplex(work: Work) -> None:
+    """Start from the atom that is nearest the signal."""
+    screen(work)
+    nearest, best = 0, -math.inf
+    for j in range(work.n_atoms):
+        gain = work.rough_g[j] - work.penalties[j] - 0.5 * work.rough_norms[j] ** 2
+        if gain > best:
+            nearest, best = j, gain
+    energy, size = own_energy(work, nearest), work.magnitude
+    lift = size * size if size * size < work.mean_energy else work.mean_energy
+    lift = energy if energy > lift else lift
+    work.lift = lift if lift > 1e-100 else work.mean_energy
+    # The atoms set the size of the objective as much as the signal does.
+    work.unit = size + math.sqrt(work.lift)
+    work.energy = (size / work.unit) ** 2
+    _admit(work, nearest, 1.0, False)
+
+
+@step
+def _begin(work: Work, start: Singles) -> None:
+    """Take in the independent atoms of a first guess, as far as it meets the constraint."""
+    count, picks = 0, work.picks
+    for j in range(work.n_atoms):
+        picks[count] = j
+        count += (start[j] > 0) | (start[j] < 0) & (work.signed > 0)
+    for i in range(count):
+        if abs(start[picks[i]]) < math.inf and not work.taken[picks[i]]:
+            _admit(work, picks[i], np.float64(start[picks[i]]), False)
+    if work.simplex:
+        whole = 0.0
+        for i in range(work.k):
+            whole += work.x[i]
+        for i in range(work.k):
+            work.x[i] /= whole
+
+
+@step
+def _aim(work: Work) -> None:
+    """Set ``goal`` to the best code on the support, whatever its signs."""
+    goal, w, v, k, multiplier = work.goal, work.w, work.v, work.k, 0.0
+    if work.simplex:
+        along, length = 0.0, 0.0
+        for i in range(k):
+            along, length = along + v[i] * w[i], length + v[i] * v[i]
+        multiplier = (along - 1) / length
+        work.level = multiplier + work.lift
+    for i in range(k):
+        goal[i] = w[i] - multiplier * v[i] if work.simplex else w[i]
+    back_substitute(work, goal)
+    if work.simplex:
+        # A signal far larger than the atoms leaves few of the sum's digits.
+        whole = 0.0
+        for i in range(k):
+            whole += goal[i]
+        for i in range(k):
+            goal[i] = goal[i] / whole if k > 1 else 1.0
+
+
+@step
+def _descend(work: Work) -> None:
+    """Walk to the best code on the support, dropping the atoms that reach zero on the way."""
+    x, goal, sign = work.x, work.goal, work.sign
     while True:
-        for i in range(k):
-            goal[i] = w[i]
-        _back_substitute(factor, pivots, goal, k)
-        blocker, reach = -1, np.inf
-        for i in range(k):
-            if goal[i] * sign[i] <= 0:
+        _aim(work)
+        blocker, reach = -1, math.inf
+        for i in range(work.k):
+            if goal[i] * sign[i] <= 0 and sign[i] != 0:
                 share = x[i] / (x[i] - goal[i]) if x[i] * sign[i] > 0 else 0.0
                 if share <= reach:
                     blocker, reach = i, share
         if blocker < 0:
             break
-        for i in range(k):
+        for i in range(work.k):
             x[i] += reach * (goal[i] - x[i])
-        k = _drop(blocker, state, k)
-    for i in range(k):
-        x[i] = goal[i]
-    return k
+        _drop(work, blocker)
+    per = 1 / work.unit
+    fitted, cost, magnitude = work.level * per * per, 0.0, math.sqrt(work.energy) * work.unit
+    for i in range(work.k):
+        x[i] = value = goal[i]
+        fitted += (work.targets[i] * per) * (value * per)
+        cost += (work.penalties[work.support[i]] * per) * abs(value * per)
+        magnitude += work.norms[i] * abs(value)
+    primal = (work.energy - fitted) / 2
+    work.primal, work.cost, work.magnitude = cost if primal < cost else primal, cost, magnitude
 
 
-@_inlined
-def _certify(
-    problem: State, state: State, k: int, energy: float, g: np.ndarray, excess: np.ndarray
-) -> tuple[float, float]:
-    """The gap of ``certificate.duality_gap`` and the objective, with ‖r‖² = ‖y‖² − (c + g)·x."""
-    (gram, c, penalties), support, x = problem, state[0], state[2]
-    _correlate(gram, c, support, x, k, g)
-    scale, misfit, cost, alignment = 1.0, energy, 0.0, 0.0
-    for j in range(len(g)):
-        excess[j] = abs(g[j]) / penalties[j]
-        scale = max(scale, excess[j])
-    for i in range(k):
-        at = _at(support[i])
-        misfit -= (c[at] + g[at]) * x[i]
-        cost += penalties[at] * abs(x[i])
-        alignment += g[at] * x[i]
-        excess[at] = 0.0
-    misfit = 0.0 if misfit < 0 else misfit / 2
-    gap, primal = misfit * (1 - 1 / scale) ** 2 + cost - alignment / scale, misfit + cost
-    return 0.0 if primal == 0 else (0.0 if gap < 0 else gap) / primal, primal
+@step
+def _grow(work: Work, atom: int) -> bool:
+    """Add the worst violators, from ``atom`` on; return whether the support changed."""
+    changed = False
+    # Screening is the costly step, so a large support takes in several atoms at once.
+    left = 2 + work.k // 8
+    while atom >= 0:
+        work.scores[atom] = 0
+        if _admit(work, atom, 0.0, not changed):
+            changed = True
+        left -= changed
+        atom = strongest(work) if left else -1
+    return changed
 
 
-@_inlined
-def _admit(
-    atom: int, direction: float, may_trade: bool, problem: State, state: State, k: int
-) -> int:
-    """Add an atom to the support, trading another for it if the support spans it."""
-    (gram, c, penalties), (support, sign, x, goal, factor, pivots, w, _) = problem, state
-    value, outside = 0.0, _project(gram, atom, support, factor, pivots, k)
-    if k == len(x) - 1 or outside <= _DEPENDENT * gram[atom, atom]:
-        if not may_trade:
-            return k
-        # Trading their combination for it leaves the residual alone and lowers the penalty,
-        # until one of them reaches zero.
-        for i in range(k):
-            goal[i] = direction * factor[k, i]
-        _back_substitute(factor, pivots, goal, k)
-        blocker, reach = -1, np.inf
-        for i in range(k):
-            if goal[i] * sign[i] > 0 and x[i] / goal[i] < reach:
-                blocker, reach = i, x[i] / goal[i]
-        if blocker < 0:
-            return k
-        for i in range(k):
-            x[i] -= reach * goal[i]
-        k = _drop(blocker, state, k)
-        value, outside = direction * reach, _project(gram, atom, support, factor, pivots, k)
-        if outside <= 0:
-            return k
-    support[k], sign[k], x[k] = atom, direction, value
-    _extend(factor, pivots, w, k, outside, c[atom] - penalties[atom] * direction)
-    return k + 1
+@step
+def _settle(work: Work, tol: float, max_rounds: int) -> float:
+    """Improve the code until its gap is within ``tol`` or nothing helps; return the gap."""
+    lowest, last_round, round_, stuck = math.inf, max_rounds, 0, False
+    while True:
+        _descend(work)
+        screen(work)
+        if work.primal < lowest:
+            lowest = work.primal
+            last_round = round_ + _PATIENCE if round_ + _PATIENCE < max_rounds else max_rounds
+        atom, last = strongest(work), round_ >= last_round
+        certified = last or stuck or atom < 0 or not plainly_short(work, atom, tol)
+        gap = math.nan
+        if certified:
+            gap = certify(work)
+            if gap <= tol or last:
+                return gap
+            atom = strongest(work)
+        stuck = not _grow(work, atom)
+        if stuck and certified:
+            return gap
+        round_ += 1
 
 
-@kernel(fastmath=_FAST, error_model="numpy")
+@kernel(_nrt=False, no_cfunc_wrapper=True, **ARITHMETIC)
 def finish(
-    signals: np.ndarray,
+    words: np.ndarray,
+    singles: np.ndarray,
+    doubles: np.ndarray,
+    observed: np.ndarray,
+    correlations: np.ndarray,
     start: np.ndarray,
-    atom_panels: np.ndarray,
-    gram: np.ndarray,
-    penalties: np.ndarray,
     tol: float,
     max_rounds: int,
     codes: np.ndarray,
@@ -228,46 +264,40 @@ def finish(
 ) -> None:
     """Fill ``codes`` (zeros on entry) and their relative ``gaps``, beginning from ``start``.
 
-    A gap is NaN where it cannot be vouched for. It comes from the same G and c that gave the
-    code, so it is blind to their rounding errors.
+    ``words`` is a ``Work``. The signals are ``doubles``, or if that is empty ``singles``. They
+    come with either a mask, ``observed``, or their ``correlations`` Aᵀy in float32. ``start``
+    may be empty. A gap is NaN where it cannot be vouched for. It comes from the same G and c that
+    gave the code, so it is blind to their rounding errors.
     """
-    n_atoms = len(penalties)
-    room = min(n_atoms, signals.shape[1]) + 1
-    correlations = aligned_zeros(len(signals), n_atoms, codes)
-    add_product(signals, atom_panels, correlations, len(signals), n_atoms)
-    support, sign, x, goal = np.empty(room, np.intp), np.empty(room), np.empty(room), np.empty(room)
-    factor, pivots, w = np.empty((room, room)), np.empty(room), np.empty(room)
-    state = support, sign, x, goal, factor, pivots, w, np.empty((2, room))
-    g, excess, norms, sensitivity = np.empty(n_atoms), np.empty(n_atoms), np.empty(n_atoms), 0.0
-    for j in range(n_atoms):
-        norms[j] = np.sqrt(gram[j, j])
-        sensitivity = max(sensitivity, norms[j] / penalties[j])
-
-    for row in range(len(signals)):
-        problem, energy = (gram, correlations[row], penalties), 0.0
-        for j in range(signals.shape[1]):
-            energy += signals[row, j] * signals[row, j]
-        if not energy < np.inf:
-            gaps[row] = np.nan
-            continue
-        k, lowest, last_round = _begin(start[row], problem, state), np.inf, max_rounds
-        for round_ in range(max_rounds + 1):
-            k = _descend(state, k)
-            gaps[row], primal = _certify(problem, state, k, energy, g, excess)
-            if primal < lowest:
-                lowest, last_round = primal, min(max_rounds, round_ + _PATIENCE)
-            if gaps[row] <= tol or round_ == last_round:
-                break
-            # Computing g is the costly step, so a large support takes in several atoms at once.
-            for added in range(2 + k // 8):
-                atom = np.argmax(excess)
-                if excess[atom] > 1:
-                    k = _admit(atom, 1.0 if g[atom] > 0 else -1.0, added == 0, problem, state, k)
-                excess[atom] = 0.0
-
-        magnitude = np.sqrt(energy)
-        for i in range(k):
-            codes[row, support[i]] = x[i]
-            magnitude += abs(x[i]) * norms[support[i]]
-        if _TRUST * sensitivity * magnitude > tol:
-            gaps[row] = np.nan
+    work = as_work(words)
+    y, n_features, n_atoms = work.y, work.n_features, work.n_atoms
+    for row in range(gaps.size):
+        if doubles.size:
+            precise = offset(address(doubles), row * n_features)
+            for j in range(n_features):
+                y[j] = precise[j]
+        else:
+            rough = offset(address(singles), row * n_features)
+            for j in range(n_features):
+                y[j] = rough[j]
+        if work.masked:
+            mask, n_seen = offset(address(observed), row * n_features), 0
+            for j in range(n_features):
+                work.seen[j], work.features[n_seen] = mask[j] != 0, j
+                n_seen += mask[j] != 0
+            work.n_seen = n_seen
+        else:
+            work.rough_c = offset(address(correlations), row * correlations.shape[1])
+        gap = math.nan
+        if _measure(work):
+            if work.simplex:
+                _begin_on_simplex(work)
+            if start.size:
+                _begin(work, offset(address(start), row * n_atoms))
+            gap = _settle(work, tol, max_rounds)
+        address(gaps)[row] = gap if work.doubt <= tol else math.nan
+        for i in range(work.k):
+            atom = work.support[i]
+            address(codes)[row * n_atoms + atom] = work.x[i]
+            work.bars[atom], work.taken[atom] = work.penalties[atom], 0
+        work.k = 0

@@ -6,6 +6,7 @@ from importlib import resources
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
 
 def _digest() -> str:
@@ -15,6 +16,8 @@ def _digest() -> str:
 
 
 _DIGEST = _digest()
+#: Products may be fused with sums, but NaN and infinity keep their meaning and raise nothing.
+ARITHMETIC: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -30,3 +33,8 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # There is nowhere to write a cache, as in a read-only container.
         return njit(nogil=True, **options)(function)
+
+
+#: Compiles a part of a kernel. Only compiled code can call it, and it allocates nothing; leaving
+#: out the wrappers for Python and the counting of references makes it quick to compile.
+step: Any = register_jitable(no_cfunc_wrapper=True, _nrt=False, **ARITHMETIC)

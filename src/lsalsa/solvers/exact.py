@@ -1,6 +1,5 @@
 """Optimal codes with a certificate."""
 
-import contextlib
 import math
 import warnings
 from dataclasses import dataclass
@@ -8,22 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from lsalsa import arrays
+from lsalsa import arrays, masks
 from lsalsa.arrays import Array
-from lsalsa.dictionary import Dictionary, duality_gap
+from lsalsa.certificate import duality_gap
+from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
-from lsalsa.encoders.plan import CompiledRunner, TorchRunner, kernel_input
-from lsalsa.encoders.salsa_plus import SalsaPlus
-from lsalsa.errors import ConvergenceWarning, InputError
-from lsalsa.kernels.active_set import finish
-from lsalsa.kernels.product import pack
-from lsalsa.kernels.threads import map_rows
+from lsalsa.errors import ConvergenceWarning, InputError, warn
+from lsalsa.solvers.finishing import default_start, finish_all
 from lsalsa.solvers.iterative import iterate
 
 #: Atoms and α within this many binary orders of 1 are solved as they are; others are rescaled.
 _ORDINARY = 30
-#: A mean cosine between atoms.
-_ALIKE = 0.5
+_MAX_ITER = 5000
 
 
 @dataclass(frozen=True)
@@ -39,9 +34,10 @@ def solve(
     dictionary: Dictionary,
     signals: Array,
     *,
+    mask: Array | None = None,
     tol: float = 1e-5,
     warm_start: Encoder | None = None,
-    max_iter: int = 5000,
+    max_iter: int = _MAX_ITER,
 ) -> Solution:
     """Find the optimal code of each signal, to a relative duality gap of ``tol``.
 
@@ -51,6 +47,9 @@ def solve(
     Parameters
     ----------
     signals : (n_signals, n_features)
+        The masked values of a NumPy masked array are left out, as if by ``mask``.
+    mask : (n_features,) or (n_signals, n_features), optional
+        True where a value was observed. The others are left out of the fit, and may be NaN.
     warm_start : Encoder, optional
         Gives the first guess in place of ``salsa_plus``. It changes the speed, not the optimum.
     max_iter : int
@@ -61,27 +60,26 @@ def solve(
     Solution
         Its codes are float64, since rounding them to float32 can alone cost a gap of 1e-5.
         On a device without float64 they are float32, and the gaps are of the rounded codes.
-        A ``ConvergenceWarning`` counts the signals that fell short.
+        A ``ConvergenceWarning`` counts the signals that fell short. An ``InputWarning`` names
+        signals that are fully masked, and an α that leaves every code zero.
     """
     if not isinstance(dictionary, Dictionary):
         raise InputError("solve needs a Dictionary first; wrap atoms as Dictionary(atoms, alpha)")
     tol = arrays.check_positive(tol, "tol")
     max_iter = arrays.check_count(max_iter, "max_iter")
-    signals = arrays.as_rows(signals, "signals", dictionary.n_features)
+    signals, observed = masks.observed_rows(signals, mask, dictionary.n_features)
     if warm_start is not None and (
         not isinstance(warm_start, Encoder) or warm_start.atoms.shape != dictionary.atoms.shape
     ):
         raise InputError(f"warm_start must be an encoder that was made for {dictionary}")
 
-    atom_order, alpha_order = dictionary.derived("orders", None, lambda: _orders(dictionary))
-    if max(abs(atom_order), abs(alpha_order)) > _ORDINARY:
-        codes = _solve_rescaled(dictionary, signals, atom_order, alpha_order, tol, max_iter)
-        gap = _certify(dictionary, signals, codes)
-    else:
-        codes, gap = _solve(dictionary, signals, warm_start, tol, max_iter)
+    codes, gap = optimal_codes(dictionary, signals, tol, max_iter, observed, warm_start)
+    if observed is not None:
+        _name_unobserved(dictionary, codes, observed)
+    _warn_if_empty(dictionary, signals, observed, codes)
     if arrays.precise_dtype(arrays.device_of(signals)) != torch.float64:
         codes = codes.astype(np.float32)
-        gap = _certify(dictionary, signals, codes)
+        gap = _certify(dictionary, signals, observed, codes)
     converged = gap <= tol
     if short := len(gap) - np.count_nonzero(converged):
         warnings.warn(
@@ -93,115 +91,130 @@ def solve(
     return Solution(*(arrays.like(part, signals) for part in (codes, gap, converged)))
 
 
-def _solve(
-    dictionary: Dictionary, signals: Array, encoder: Encoder | None, tol: float, max_iter: int
+def optimal_codes(
+    dictionary: Dictionary,
+    signals: Array,
+    tol: float,
+    max_iter: int = _MAX_ITER,
+    observed: np.ndarray | None = None,
+    warm_start: Encoder | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    if encoder is None:
-        device = arrays.device_of(signals)
-        runner = dictionary.derived("start", device, lambda: _start(dictionary, device))
-    else:
+    """The codes and gaps of :func:`solve`, for callers that have checked what they pass."""
+    if observed is not None and observed.ndim == 1:
+        whole, shared = dictionary, observed
+        visible = whole.derived("visible", shared.tobytes(), lambda: _visible(whole, shared))
+        if visible is None:
+            observed = np.broadcast_to(shared, signals.shape)
+        else:
+            dictionary = visible
+    orders = dictionary.derived("orders", None, lambda: _orders(dictionary))
+    if orders is None:
+        return _solve(dictionary, signals, observed, warm_start, tol, max_iter)
+    codes = _solve_rescaled(dictionary, signals, observed, *orders, tol, max_iter)
+    return codes, _certify(dictionary, signals, observed, codes)
+
+
+def _like(dictionary: Dictionary, atoms: np.ndarray, alphas: list[float]) -> Dictionary:
+    options = {"constraint": dictionary.constraint, "weights": dictionary.weights}
+    return Dictionary(atoms, alphas, sources=dictionary.sizes, **options)
+
+
+def _visible(dictionary: Dictionary, observed: np.ndarray) -> Dictionary | None:
+    """The dictionary with zeros where nothing is observed, unless that leaves nothing of it."""
+    atoms = dictionary.atoms * observed
+    return _like(dictionary, atoms, dictionary.alphas()) if atoms.any() else None
+
+
+def _solve(
+    dictionary: Dictionary,
+    signals: Array,
+    observed: np.ndarray | None,
+    encoder: Encoder | None,
+    tol: float,
+    max_iter: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    if encoder is not None:
         runner = encoder.runner()
-    codes, gap = _finish_all(dictionary, signals, runner, tol, max_iter)
+    elif observed is not None and observed.ndim == 2:
+        runner = None
+    else:
+        device = arrays.device_of(signals)
+        runner = dictionary.derived("start", device, lambda: default_start(dictionary, device))
+    codes, gap = finish_all(dictionary, signals, observed, runner, tol, max_iter)
     if not (gap <= tol).all():
-        arrays.check_finite(signals, "signals")
-        _iterate_rest(dictionary, signals, codes, gap, tol, max_iter)
+        masks.check_finite(signals, observed)
+        _iterate_rest(dictionary, signals, observed, codes, gap, tol, max_iter)
     return codes, gap
 
 
-def _orders(dictionary: Dictionary) -> tuple[int, int]:
-    """The binary orders of magnitude of the atoms and of α."""
-    return math.frexp(np.abs(dictionary.atoms).max())[1], math.frexp(min(dictionary.alphas()))[1]
+def _orders(dictionary: Dictionary) -> tuple[int, int] | None:
+    """The binary orders of the atoms and of the signals that suit α, unless they are ordinary."""
+    atom_order, penalties = math.frexp(np.abs(dictionary.atoms).max())[1], dictionary.penalties()
+    if dictionary.constraint == "simplex" or not penalties.any():
+        return (atom_order, atom_order) if abs(atom_order) > _ORDINARY else None
+    alpha_order = math.frexp(penalties[penalties > 0].min())[1]
+    ordinary = max(abs(atom_order), abs(alpha_order)) <= _ORDINARY
+    return None if ordinary else (atom_order, alpha_order - atom_order)
 
 
 def _solve_rescaled(
     dictionary: Dictionary,
     signals: Array,
+    observed: np.ndarray | None,
     atom_order: int,
-    alpha_order: int,
+    signal_order: int,
     tol: float,
     max_iter: int,
 ) -> np.ndarray:
     """Solve in units where the atoms and α are near 1. Powers of two cost no digits."""
-    arrays.check_finite(signals, "signals")
-    ordinary = dictionary.derived(
-        "rescaled",
-        None,
-        lambda: Dictionary(
-            np.ldexp(dictionary.atoms, -atom_order, dtype=float),
-            np.ldexp(dictionary.alphas(), -alpha_order).tolist(),
-            sources=dictionary.sizes,
-        ),
-    )
+
+    def rescale() -> Dictionary:
+        with np.errstate(over="ignore"):
+            alphas = np.nan_to_num(np.ldexp(dictionary.alphas(), -atom_order - signal_order))
+        # An α that this takes to zero had weights of zero, or is lost beside the atoms.
+        alphas = np.where(dictionary.alphas(), alphas.clip(min=np.finfo(float).tiny), 0)
+        atoms = np.ldexp(dictionary.atoms, -atom_order, dtype=float)
+        return _like(dictionary, atoms, alphas.tolist())
+
+    masks.check_finite(signals, observed)
+    ordinary = dictionary.derived("rescaled", None, rescale)
     codes = np.empty((len(signals), dictionary.n_atoms))
     for at in arrays.blocks(len(signals), dictionary.n_atoms + dictionary.n_features):
+        seen = observed if observed is None or observed.ndim == 1 else observed[at]
         with np.errstate(over="ignore"):
-            rows = np.ldexp(arrays.to_numpy(signals[at]).astype(float), atom_order - alpha_order)
-            found, _ = _solve(ordinary, np.nan_to_num(rows), None, tol, max_iter)
-            codes[at] = np.nan_to_num(np.ldexp(found, alpha_order - 2 * atom_order))
+            rows = np.ldexp(arrays.to_numpy(signals[at]).astype(float), -signal_order)
+            found, _ = _solve(ordinary, np.nan_to_num(rows), seen, None, tol, max_iter)
+            codes[at] = np.nan_to_num(np.ldexp(found, signal_order - atom_order))
     return codes
 
 
-def _certify(dictionary: Dictionary, signals: Array, codes: np.ndarray) -> np.ndarray:
+def _certify(
+    dictionary: Dictionary, signals: Array, observed: np.ndarray | None, codes: np.ndarray
+) -> np.ndarray:
     """The gaps, in float64 on the CPU, from the residuals and with their rounding errors."""
     gap = np.empty(len(codes))
     for at in arrays.blocks(len(codes), dictionary.n_atoms + dictionary.n_features):
-        parts = dictionary.atoms, dictionary.penalties(), arrays.to_numpy(signals[at]), codes[at]
-        tensors = (arrays.to_tensor(part, torch.float64) for part in parts)
-        gap[at] = duality_gap(*tensors, rounding=True).numpy()
+        rows, mask = masks.tensors(signals, observed, at, torch.float64, "cpu")
+        atoms, penalties, found = (
+            arrays.to_tensor(part, torch.float64)
+            for part in (dictionary.atoms, dictionary.penalties(), codes[at])
+        )
+        gap[at] = duality_gap(
+            atoms,
+            penalties,
+            rows,
+            found,
+            rounding=True,
+            constraint=dictionary.constraint,
+            mask=mask,
+        ).numpy()
     return gap
-
-
-def _start(dictionary: Dictionary, device: torch.device) -> CompiledRunner | TorchRunner | None:
-    """The default first guess, or None where starting from zero is faster."""
-    # Among atoms this alike, as on photographs, a few layers pick the wrong ones or none.
-    if dictionary.gram.abs().mean() > _ALIKE * dictionary.atom_energy:
-        return None
-    # A larger support makes each change to it dearer, and so pays for a longer warm start.
-    # A low μ errs toward too few atoms, which are cheaper to add than wrong ones are to drop.
-    depth = max(4, dictionary.n_atoms // 200)
-    # Keeping the encoder itself would tie it and the dictionary in a cycle, slow to be freed.
-    return SalsaPlus(dictionary, depth=depth, mu=0.2 * dictionary.atom_energy).to(device).runner()
-
-
-def _finish_all(
-    dictionary: Dictionary,
-    signals: Array,
-    runner: CompiledRunner | TorchRunner | None,
-    tol: float,
-    max_rounds: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    panels, gram, penalties = dictionary.derived(
-        "active set",
-        None,
-        lambda: (
-            pack(dictionary.atoms.T.astype(float)),
-            dictionary.gram.numpy(),
-            dictionary.penalties(),
-        ),
-    )
-    codes, gap = np.zeros((len(signals), dictionary.n_atoms)), np.empty(len(signals))
-
-    def work(at: slice) -> None:
-        rows = arrays.to_numpy(signals[at])
-        start = np.zeros(codes[at].shape, np.float32)
-        # Signals beyond float32's range leave the guess useless, but not the finish.
-        if isinstance(runner, CompiledRunner):
-            guess = start.astype(runner.entry.dtype, copy=False)
-            runner.fill(rows, guess)
-            start = guess.astype(np.float32, copy=False)
-        elif runner is not None:
-            with contextlib.suppress(InputError):
-                start[:] = arrays.to_numpy(runner(signals[at]))
-        rows = kernel_input(rows, np.float64)
-        finish(rows, start, panels, gram, penalties, tol, max_rounds, codes[at], gap[at])
-
-    map_rows(work, len(signals), 20 * dictionary.n_atoms**2)
-    return codes, gap
 
 
 def _iterate_rest(
     dictionary: Dictionary,
     signals: Array,
+    observed: np.ndarray | None,
     codes: np.ndarray,
     gap: np.ndarray,
     tol: float,
@@ -213,8 +226,46 @@ def _iterate_rest(
     rest = np.flatnonzero(~(gap <= tol))
     for block in arrays.blocks(len(rest), dictionary.n_atoms + dictionary.n_features):
         at = rest[block]
-        start = np.nan_to_num(codes[at], posinf=0, neginf=0)
-        rows = arrays.to_tensor(arrays.to_numpy(signals[at]), torch.float64, device)
-        found, _ = iterate(dictionary, rows, torch.from_numpy(start).to(device), tol, max_iter)
+        start = torch.from_numpy(np.nan_to_num(codes[at], posinf=0, neginf=0)).to(device)
+        rows, mask = masks.tensors(signals, observed, at, torch.float64, device)
+        found, _ = iterate(dictionary, rows, start, tol, max_iter, mask)
         codes[at] = arrays.to_numpy(found)
-        gap[at] = _certify(dictionary, rows, codes[at])
+        seen = (
+            None if observed is None else np.broadcast_to(masks.mask_of(observed, at), rows.shape)
+        )
+        gap[at] = _certify(dictionary, rows, seen, codes[at])
+
+
+def _name_unobserved(dictionary: Dictionary, codes: np.ndarray, observed: np.ndarray) -> None:
+    """Warn of fully masked signals. On the simplex they get even shares of the cheapest atoms."""
+    rows = np.flatnonzero(np.broadcast_to(~observed.any(axis=-1), len(codes)))
+    if not len(rows):
+        return
+    simplex = dictionary.constraint == "simplex"
+    if simplex:
+        cheapest = dictionary.penalties() == dictionary.penalties().min()
+        codes[rows] = cheapest / cheapest.sum()
+    warn(
+        f"{len(rows)} of {len(codes)} signals are fully masked ({masks.name_rows(rows)}), so their "
+        f"codes are {'even shares' if simplex else 'zero'} and say nothing; a mask is True where "
+        "a value was observed"
+    )
+
+
+def _warn_if_empty(
+    dictionary: Dictionary, signals: Array, observed: np.ndarray | None, codes: np.ndarray
+) -> None:
+    """Warn if α is why no signal uses any atom."""
+    if codes[:8].any() or any(codes[at].any() for at in arrays.blocks(*codes.shape)):
+        return
+    share, penalties = 0.0, dictionary.penalties()
+    for at in arrays.blocks(len(codes), dictionary.n_atoms + dictionary.n_features):
+        with np.errstate(all="ignore"):
+            rows = arrays.to_numpy(masks.blanked(signals, observed, at)).astype(float)
+            shares = (rows @ dictionary.atoms.T / penalties)[:, penalties > 0]
+        share = max(share, (shares if dictionary.constraint else np.abs(shares)).max(initial=0))
+    if 0 < share <= 1:
+        warn(
+            f"alpha={dictionary.alpha} is so large for these signals that every code is zero; "
+            f"lower it to well under {share:.2g} times that, or scale the signals up"
+        )
