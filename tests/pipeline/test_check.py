@@ -25,6 +25,7 @@ PHOTO = "experiments.tiny.sources.photo"
         ({"methods.lista.options": {"symmetric": True}}, "methods.lista"),
         ({"methods.lsalsa.options": {"mu": 2}}, "methods.lsalsa.options.mu"),
         ({"trainer.devices": [0, 1]}, "trainer.devices"),
+        ({"trainer.accelerator": "cuda", "workers.address": "127.0.0.1:1"}, "workers.gpus"),
     ],
 )
 def test_an_impossible_value_is_named(tiny, changes, key):

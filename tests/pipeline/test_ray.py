@@ -6,12 +6,16 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
+from unittest import mock
 
 import numpy as np
 import psutil
 import pytest
 
-pytest.importorskip("ray")
+from lsalsa.pipeline.params import Workers
+from lsalsa.pipeline.workers import workers
+
+ray = pytest.importorskip("ray")
 
 #: Without the dashboard's process: even with the dashboard and usage statistics off, that asks
 #: the clouds' metadata addresses where it is.
@@ -26,6 +30,11 @@ for _ in range(2):
 print("address", cluster.address, flush=True)
 sys.stdin.read()
 """
+JOIN = """
+import sys
+from lsalsa.pipeline.workers import Workers, _connect
+print("joined", len(_connect(Workers(address=sys.argv[1], cpus=1, gpus=0)).nodes()))
+"""
 #: Added to the project's copy of the library, which the workers must therefore be running.
 SPY = """
 import time
@@ -36,6 +45,7 @@ def _run(shared, item, threads):
     notes = Path(NOTES, type(item).__name__)
     notes.mkdir(exist_ok=True)
     assert not Path("artifacts").exists()
+    assert os.environ["CUDA_VISIBLE_DEVICES"] == ""
     Path(notes, ray.get_runtime_context().get_node_id()).touch()
     while len(list(notes.iterdir())) < 2:
         time.sleep(0.05)
@@ -83,6 +93,41 @@ def cluster(new_project):
             with suppress(psutil.NoSuchProcess):
                 child.kill()
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def test_only_a_client_with_the_token_is_let_in(new_project, checkout, cluster):
+    address, variables = cluster
+    client = new_project("client")
+    variables = variables | {
+        "PYTHONPATH": str(checkout / "src"),
+        "HOME": str(client.root),  # Where Ray would look for a token's file.
+        "RAY_NUM_REDIS_GET_RETRIES": "1",
+    }
+    for stranger in (
+        {"RAY_AUTH_MODE": "disabled", "RAY_AUTH_TOKEN": ""},
+        {"RAY_AUTH_TOKEN": secrets.token_hex(32)},
+    ):
+        said = client.run(sys.executable, "-c", JOIN, address, fails=True, **variables | stranger)
+        assert "InputError: workers.address: cannot join" in said and "uthenticat" in said, said
+    assert "joined 2" in client.run(sys.executable, "-c", JOIN, address, **variables)
+
+
+def test_a_task_on_a_gpu_keeps_its_worker(monkeypatch, capsys):
+    """No node here has a GPU, so Ray is told of one, and never started."""
+    made, remote = [], ray.remote
+    monkeypatch.delenv("RAY_AUTH_MODE", raising=False)
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    monkeypatch.setattr(ray, "remote", lambda **k: lambda f: made.append(remote(**k)(f)))
+    node = {"Alive": True, "Resources": {"CPU": 1, "GPU": 1}}
+    with (
+        mock.patch.multiple(
+            ray, init=(init := mock.Mock()), put=id, shutdown=tuple, nodes=lambda: [node]
+        ),
+        workers(mock.Mock(), Workers(address="auto", cpus=1, gpus=1)),
+    ):
+        assert made[0]._max_calls == 0
+    assert "env_vars" not in init.call_args.kwargs["runtime_env"]
+    assert "RAY_AUTH_MODE=token is not set" in capsys.readouterr().out
 
 
 def test_a_cluster_that_loses_workers_gives_the_local_results(project, finished, cluster):

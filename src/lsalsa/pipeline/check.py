@@ -83,7 +83,11 @@ def _check_hardware(params: Params) -> Iterator[str]:
             yield "trainer.devices: a list names GPUs, and none is in use; give a count"
         elif present and isinstance(needed, int) and needed > present:
             yield f"trainer.devices: {devices} asks for more GPUs than the {present} here"
-    if params.workers.address != "local" and not importlib.util.find_spec("ray"):
+    if params.workers.address == "local":
+        return
+    if params.trainer.accelerator in ("gpu", "cuda") and not params.workers.gpus:
+        yield "workers.gpus: 0 hides the cluster's GPUs; raise it, or use the accelerator auto"
+    if not importlib.util.find_spec("ray"):
         yield "workers.address: a cluster needs Ray; run `pip install '.[ray]'`, or set it to local"
 
 

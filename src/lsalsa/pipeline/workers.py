@@ -34,7 +34,7 @@ def workers(job: Job, settings: Workers) -> Iterator[Callable[[Iterable[Any]], I
     if settings.address == "local":
         yield lambda items: map(job, items)
         return
-    ray = _connect(settings.address)
+    ray = _connect(settings)
     try:
         demand = {"CPU": settings.cpus, "GPU": settings.gpus}
         nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
@@ -44,8 +44,10 @@ def workers(job: Job, settings: Workers) -> Iterator[Callable[[Iterable[Any]], I
                 f"no node of the cluster has {settings.cpus} CPUs and {settings.gpus:g} GPUs; "
                 "lower workers.cpus or workers.gpus, or add such a node"
             )
-        remote = ray.remote(num_cpus=settings.cpus, num_gpus=settings.gpus, max_retries=_RETRIES)
-        task = remote(_run)
+        # By default Ray ends a worker after each task on a GPU, and with it the data that it holds.
+        task = ray.remote(
+            num_cpus=settings.cpus, num_gpus=settings.gpus, max_retries=_RETRIES, max_calls=0
+        )(_run)
         # Inside a list, Ray hands over the reference instead of unpacking the data each time.
         shared = [ray.put(job.detached())]
 
@@ -68,7 +70,8 @@ def workers(job: Job, settings: Workers) -> Iterator[Callable[[Iterable[Any]], I
         ray.shutdown()
 
 
-def _connect(address: str) -> Any:
+def _connect(settings: Workers) -> Any:
+    address = settings.address
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:
         import ray
@@ -83,12 +86,22 @@ def _connect(address: str) -> Any:
             place = urlsplit(address if "://" in address else f"//{address}")
             socket.create_connection((place.hostname, place.port or 0), timeout=10).close()
         # Workers run this copy's code, whatever version they have installed.
-        ray.init(address, runtime_env={"py_modules": [lsalsa]}, logging_level=logging.WARNING)
+        environment: dict[str, Any] = {"py_modules": [lsalsa]}
+        if not settings.gpus:
+            # Ray shows all of a node's GPUs to a task that asks for none.
+            environment["env_vars"] = {"CUDA_VISIBLE_DEVICES": ""}
+        ray.init(address, runtime_env=environment, logging_level=logging.WARNING)
     except OSError as error:
         raise InputError(
             f"workers.address: cannot join a Ray cluster at {address} ({error}); "
-            "check that it runs and that this machine has its token, or set the address to local"
+            "check that it runs, and that this machine has its token and RAY_AUTH_MODE=token, "
+            "or set the address to local"
         ) from None
+    if os.environ.get("RAY_AUTH_MODE", "").lower() != "token":
+        print(
+            f"warning: RAY_AUTH_MODE=token is not set, so the cluster at {address} may run the "
+            "code of anyone who can reach it; see docs/scaling.md"
+        )
     return ray
 
 
