@@ -4,6 +4,14 @@ VENV ?= .venv
 BUDGET ?= cpu
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
+# The pinned torch has wheels for Macs with Apple silicon and macOS 14 or later. None that lsalsa
+# can use has one for Intel Macs.
+MAC = $(shell $(PYTHON) -c 'import platform as p; v = p.mac_ver()[0]; print(v and p.machine() + "-" + v)')
+INTEL = PyTorch 2.6 and later have no wheel for an Intel Mac. Use Linux, in a container if need be; \
+	on Apple silicon, name an arm64 Python, as in: make PYTHON=/opt/homebrew/bin/python3
+UNPINNED = The pinned torch needs macOS 14, so pip chooses versions that the tests have not run on
+PINS = $(if $(filter $(addprefix arm64-,10.% 11.% 12.% 13.%),$(MAC)),$(warning $(UNPINNED)),--constraint constraints.txt)
+
 .PHONY: report install test lint bench benchmark paper ablation ablation-long
 .DELETE_ON_ERROR:
 
@@ -49,15 +57,16 @@ ablation-long: install | .git
 		-S 'run.methods=[lista,lista_fixed,lsalsa]' -S 'run.budget=long' $(SET)
 
 $(VENV)/bin/python:
+	$(if $(filter x86_64-%,$(MAC)),$(error $(INTEL)))
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lsalsa needs Python 3.11 or later; run make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable .
+	$(VENV)/bin/python -m pip install $(PINS) --editable .
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml constraints.txt | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable '.[$*]'
+	$(VENV)/bin/python -m pip install $(PINS) --editable '.[$*]'
 	touch $@ $(VENV)/.installed
 
 # DVC needs a repository, and an unpacked archive has none.
