@@ -65,6 +65,21 @@ def test_a_labelled_table_is_coded_in_the_users_dictionary(example, certificate)
     assert set(probes.probe) == {"paper", "held_out"}
 
 
+def test_signals_and_atoms_may_stand_in_columns(example):
+    project, files = example("spectra").stages("dictionary"), Artifacts("spectra")
+
+    def prepared():
+        return files.signals("test")[:], lsalsa.load(files.path("dictionary.safetensors")).atoms
+
+    from_rows = prepared()
+    np.save("data/lines.npy", np.load("data/lines.npy").T)
+    np.save("columns.npy", pd.read_csv("data/spectra.csv", sep=";", decimal=",").to_numpy().T)
+    for key in ("table", "dictionary_table"):
+        project.set({f"experiments.spectra.sources.spectrum.{key}.transpose": True})
+    project.set({"inputs.spectra": "columns.npy"}).stages("dictionary")
+    np.testing.assert_equal(prepared(), from_rows)
+
+
 def test_three_folders_of_images_are_mixed_and_separated(example):
     project, files = example("postcards").stages("timing"), Artifacts("postcards")
     dictionary = lsalsa.load(files.path("dictionary.safetensors"))

@@ -9,6 +9,7 @@ import pytest
 from dvc.utils.hydra import apply_overrides
 from ruamel.yaml import YAML
 
+from lsalsa.data.tables import TableOptions
 from lsalsa.errors import InputError
 from lsalsa.pipeline.params import ByKind, read_params
 from lsalsa.pipeline.schema import Section
@@ -23,7 +24,7 @@ def read_with(tmp_path):
         section = params = json.loads(json.dumps(YAML(typ="safe").load(ROOT / "params.yaml")))
         *parents, last = key.split(".")
         for parent in parents:
-            section = section[parent]
+            section = section.setdefault(parent, {})
         section[last] = "VALUE"
         if value is None:
             del section[last]
@@ -60,6 +61,8 @@ def test_dvcs_way_of_writing_a_small_number_is_a_number(read_with):
         ("run.benchmarks", "[usgs]", "inputs.usgs"),
         ("run.budget", "huge", "not one of"),
         (f"{DIGIT}.alpha", ".nan", "not nan"),
+        (f"{DIGIT}.table.transposed", "true", "did you mean transpose?"),
+        (f"{DIGIT}.table.transpose", "'no'", "not 'no'"),
         (f"{DIGIT}.alpha", "0", "not 0"),
         (f"{DIGIT}.min_std", ".inf", "not inf"),
         ("experiments.digits.sources.=cmd", "{data: digits}", "cannot name"),
@@ -109,4 +112,5 @@ def test_every_key_is_documented():
     page = (ROOT / "docs/params.md").read_text("utf-8")
     sections = [each for each in Section.__subclasses__() if each is not ByKind]
     keys = {key for section in sections for key in section.model_fields} | {"single", "mixture"}
+    keys |= set(vars(TableOptions()))
     assert [key for key in keys if not re.search(rf"`(\w+\.)?{key}[`.]", page)] == []

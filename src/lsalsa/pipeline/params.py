@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import fields
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Generic, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 from ruamel.yaml import YAML, YAMLError
 
+from lsalsa.data.tables import TableOptions
 from lsalsa.errors import InputError
 from lsalsa.pipeline.benchmarks.budgets import BENCHMARKS, Benchmarks
 from lsalsa.pipeline.schema import (
@@ -22,6 +24,7 @@ from lsalsa.pipeline.schema import (
     T,
     explain,
     invalid,
+    known_keys,
 )
 
 
@@ -35,15 +38,12 @@ class Run(Section):
     seed: Annotated[int, Field(ge=0, lt=2**32)]
 
 
-class TableFormat(Section):
-    """Options of ``read_table``; what is left out is detected."""
+def _table_options(given: object) -> object:
+    known_keys(given, [field.name for field in fields(TableOptions)])
+    return TableOptions(**given) if isinstance(given, dict) else given
 
-    key: str | None = None
-    header: bool | None = None
-    index: bool | None = None
-    decimal: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
+
+TableFormat = Annotated[TableOptions, BeforeValidator(_table_options)]
 
 
 class Source(Section):
@@ -56,7 +56,8 @@ class Source(Section):
     pad: Annotated[int, Field(ge=0)] = 0
     min_std: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
     test_images: Count | None = None
-    table: TableFormat = TableFormat()
+    table: TableFormat = TableOptions()
+    dictionary_table: TableFormat = TableOptions()
 
 
 class PublishedTargets(Section):

@@ -1,6 +1,7 @@
 """The kinds of value in params.yaml, and how a wrong one is explained."""
 
 import difflib
+from collections.abc import Collection
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -26,19 +27,23 @@ Some = Annotated[list[T], Field(min_length=1), AfterValidator(_distinct)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, defer_build=True, revalidate_instances="always"
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _suggest(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                close = difflib.get_close_matches(str(key), cls.model_fields, n=1)
-                hint = (
-                    f"did you mean {close[0]}?" if close else f"use {', '.join(cls.model_fields)}"
-                )
-                raise _UnknownKeyError(str(key), hint)
-        return given
+        return known_keys(given, cls.model_fields)
+
+
+def known_keys(given: Any, names: Collection[str]) -> Any:
+    for key in given if isinstance(given, dict) else ():
+        if key not in names:
+            close = difflib.get_close_matches(str(key), names, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"use {', '.join(names)}"
+            raise _UnknownKeyError(str(key), hint)
+    return given
 
 
 class _UnknownKeyError(ValueError):

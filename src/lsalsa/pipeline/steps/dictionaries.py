@@ -1,11 +1,12 @@
 """Each source's dictionary: learned, a DCT, or the user's own."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from lsalsa import storage
-from lsalsa.data.tables import read_table
+from lsalsa.data.tables import TableOptions, read_table
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.errors import InputError
@@ -56,19 +57,20 @@ def _for_source(
     if source.dictionary == "dct":
         atoms = dct_atoms(width, source.atoms, square=files.meta["patch"] is not None)
     else:
-        atoms = _read_atoms(Path(params.inputs[source.dictionary]), key)
+        atoms = _read_atoms(Path(params.inputs[source.dictionary]), key, source.dictionary_table)
         if atoms.shape != (source.atoms or len(atoms), width):
             raise InputError(
                 f"inputs.{source.dictionary} has shape {atoms.shape}, but {key} needs "
-                f"({source.atoms or 'n_atoms'}, {width}); give one atom a row"
+                f"({source.atoms or 'n_atoms'}, {width}); give one atom a row, "
+                "or set dictionary_table.transpose"
             )
     alpha = choose_alpha(atoms, signals[rows[:2000]]) if source.alpha == "auto" else source.alpha
     return Dictionary(atoms, alpha)
 
 
-def _read_atoms(path: Path, key: str) -> np.ndarray:
+def _read_atoms(path: Path, key: str, options: TableOptions) -> np.ndarray:
     if path.suffix.lower() != ".safetensors":
-        table = read_table(path)
+        table = read_table(path, **asdict(options))
         for note in table.notes:
             print(f"{key}: {note}")
         return table.values

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsalsa.data.images import ImageFolder
 from lsalsa.data.inputs import read_input
-from lsalsa.data.tables import TableOptions, read_labels
+from lsalsa.data.tables import read_labels
 from lsalsa.datasets.catalog import DATASETS, load_dataset
 from lsalsa.errors import InputError
 from lsalsa.pipeline.params import Params, Source
@@ -50,7 +50,7 @@ def read_source(params: Params, source: Source, are_images: bool) -> Collection:
         return Collection(splits, dataset.notes, dataset.credit)
 
     notes, labels = list[str](), None
-    content = read_input(path, TableOptions(**dict(source.table)), notes.append).content
+    content = read_input(path, source.table, notes.append).content
     if isinstance(content, ImageFolder) != are_images:
         held, remedy = (
             ("a table", "remove") if are_images else ("a folder of images, or one", "set")
