@@ -51,10 +51,15 @@ class Scene:
     credit: str
 
 
+def noise_deviation(clean: np.ndarray, snr: float) -> float:
+    """The root of mean(clean²) / 10^(snr / 10)."""
+    return float(np.sqrt(np.mean(clean**2) / 10 ** (snr / 10)))
+
+
 def add_noise(clean: np.ndarray, snr: float, seed: int | np.random.Generator = 0) -> np.ndarray:
-    """``clean`` plus white noise of variance mean(clean²) / 10^(snr / 10)."""
-    deviation = np.sqrt(np.mean(clean**2) / 10 ** (snr / 10))
-    return clean + deviation * np.random.default_rng(seed).standard_normal(clean.shape)
+    """``clean`` plus white noise at a signal-to-noise ratio of ``snr`` dB."""
+    noise = np.random.default_rng(seed).standard_normal(clean.shape)
+    return clean + noise_deviation(clean, snr) * noise
 
 
 def load_usgs_library(folder: Folder) -> Spectra:

@@ -15,7 +15,7 @@ from lsalsa.names import check_name
 
 # Read as text, so that a source called "1" or "NA" keeps its name.
 TEXT_COLUMNS = dict.fromkeys(
-    ("experiment", "method", "baseline", "source", "probe", "state", "alpha"), str
+    ("experiment", "method", "baseline", "source", "probe", "state", "alpha", "setting"), str
 )
 TIME = "microseconds_per_signal"
 CELL = ["method", "depth"]

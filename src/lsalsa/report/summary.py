@@ -10,21 +10,25 @@ from lsalsa.errors import InputError
 from lsalsa.report.claims import aims, rules
 from lsalsa.report.claims.verdicts import Claim
 from lsalsa.report.pages import render
+from lsalsa.report.pages.benchmark_page import benchmark_page
 from lsalsa.report.pages.experiment_page import experiment_page
-from lsalsa.report.pages.headline import headline
+from lsalsa.report.pages.headline import benchmark_headline, headline
 from lsalsa.report.pages.summary_page import summary_page
 from lsalsa.report.results import Results, write_table, write_text
+from lsalsa.report.scoresheet import PROTOCOL, Scoresheet
 
 
 def write_summary(reports: Path, experiments: list[str]) -> str:
     """Write ``README.md``, ``index.html``, ``claims.csv`` and ``targets.csv`` into ``reports``.
 
-    They cover every experiment with a folder there. Returns the headline table of ``experiments``
-    alone, as plain text.
+    They cover every experiment and benchmark with a folder there. Returns the headline table of
+    ``experiments`` alone, as plain text.
     """
     runs = sorted((reports / "experiments").glob("*/run.json"))
     found = {run.parent.name: _read(run.parent) for run in runs}
-    if missing := [name for name in experiments if name not in found]:
+    protocols = sorted((reports / "experiments").glob(f"*/{PROTOCOL}"))
+    sheets = {path.parent.name: Scoresheet.read(path.parent) for path in protocols}
+    if missing := [name for name in experiments if name not in found and name not in sheets]:
         raise InputError(
             f"{reports / 'experiments'} has no report of {', '.join(missing)}; "
             "run `dvc repro` to make it"
@@ -32,12 +36,16 @@ def write_summary(reports: Path, experiments: list[str]) -> str:
     everything = list(found.values())
     checked = rules.check_all(everything)
     own = [target for each in everything for target in aims.check(each)]
-    summary = summary_page(everything, checked)
+    summary = summary_page(everything, checked, list(sheets.values()))
+    pages = [*map(experiment_page, everything), *map(benchmark_page, sheets.values())]
     write_table(reports / "claims.csv", _frame(checked, "claim", "published"))
     write_table(reports / "targets.csv", _frame(own, "target", "goal"))
     write_text(reports / "README.md", render.markdown(summary))
-    write_text(reports / "index.html", render.html(summary, list(map(experiment_page, everything))))
-    return "\n\n".join(headline(found[name]) for name in experiments)
+    write_text(reports / "index.html", render.html(summary, pages))
+    return "\n\n".join(
+        headline(found[name]) if name in found else benchmark_headline(sheets[name])
+        for name in experiments
+    )
 
 
 def _read(folder: Path) -> Results:

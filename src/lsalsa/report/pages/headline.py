@@ -1,6 +1,8 @@
 """The plain-text table that a run ends with."""
 
+from lsalsa.report.pages.benchmark_page import outcome, score_table
 from lsalsa.report.results import Results
+from lsalsa.report.scoresheet import Scoresheet
 from lsalsa.report.text import hundredths, number
 
 DEPTHS_PER_LINE = 5
@@ -26,6 +28,14 @@ def headline(results: Results) -> str:
     return "\n".join(lines)
 
 
+def benchmark_headline(sheet: Scoresheet) -> str:
+    """The leading metric by method and setting, and whether the learned method wins."""
+    table = score_table(sheet, sheet.protocol.metric)
+    rows = [table.header, *([cell.text for cell in row] for row in table.rows)]
+    verdicts = [f"  {point.lead}" for point in outcome(sheet)]
+    return "\n".join([f"{sheet.name}: {table.title}", *_aligned(rows), *verdicts])
+
+
 def _grid(cells: dict[tuple[str, int], str]) -> list[str]:
     depths = sorted({depth for _, depth in cells if depth})
     lines = []
@@ -34,6 +44,10 @@ def _grid(cells: dict[tuple[str, int], str]) -> list[str]:
         methods = dict.fromkeys(method for method, depth in cells if depth in part)
         rows = [["method", *(f"T = {depth}" for depth in part)]]
         rows += [[m, *(cells.get((m, depth), "") for depth in part)] for m in methods]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+        lines += _aligned(rows)
     return lines
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]

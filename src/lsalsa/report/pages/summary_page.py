@@ -6,6 +6,7 @@ from dataclasses import replace
 from lsalsa.report.claims import paper, rules
 from lsalsa.report.claims.verdicts import Claim, Verdict, every, tally
 from lsalsa.report.pages import result_tables
+from lsalsa.report.pages.benchmark_page import outcome
 from lsalsa.report.pages.document import (
     Block,
     Cell,
@@ -22,6 +23,7 @@ from lsalsa.report.pages.document import (
 from lsalsa.report.pages.experiment_page import ERROR_CAPTION
 from lsalsa.report.pages.findings import findings, ranking
 from lsalsa.report.results import Results
+from lsalsa.report.scoresheet import Scoresheet
 from lsalsa.report.text import MISSING, number
 
 INTRODUCTION = (
@@ -32,26 +34,29 @@ INTRODUCTION = (
 )
 
 
-def summary_page(experiments: Sequence[Results], checked: Sequence[Claim]) -> Page:
-    return Page("LSALSA: results", "", list(_blocks(experiments, checked)))
-
-
-def _blocks(experiments: Sequence[Results], checked: Sequence[Claim]) -> Iterator[Block]:
-    yield Paragraph(INTRODUCTION)
+def summary_page(
+    experiments: Sequence[Results], checked: Sequence[Claim], sheets: Sequence[Scoresheet]
+) -> Page:
+    blocks: list[Block] = [Paragraph(INTRODUCTION)]
     if points := findings(experiments, checked):
-        yield Heading("Findings")
-        yield Points(points, prominent=True)
-    yield Heading("Experiments")
-    yield _overview(experiments)
-    figures = [
-        Figure(f"experiments/{each.name}/figures/error-depth.svg", f"RMSE on {each.name}")
-        for each in experiments
-    ]
-    yield Figures(figures, ERROR_CAPTION)
-    yield Heading("The paper's claims")
-    yield from _claims(checked)
-    yield Heading("Files")
-    yield Files(["claims.csv", "targets.csv", "index.html"])
+        blocks += [Heading("Findings"), Points(points, prominent=True)]
+    if experiments:
+        figures = [
+            Figure(f"experiments/{each.name}/figures/error-depth.svg", f"RMSE on {each.name}")
+            for each in experiments
+        ]
+        blocks += [Heading("Experiments"), _overview(experiments), Figures(figures, ERROR_CAPTION)]
+    if sheets:
+        rows = [[Cell(s.name, experiment=s.name), Cell(s.protocol.description)] for s in sheets]
+        caption = "Public data with a protocol of their own. Each page has the scores."
+        blocks += [
+            Heading("Benchmarks"),
+            Table("benchmarks", "Overview", caption, ["benchmark", "task"], rows, labels=2),
+            Points([point for sheet in sheets for point in outcome(sheet)], prominent=True),
+        ]
+    blocks += [Heading("The paper's claims"), *_claims(checked)]
+    blocks += [Heading("Files"), Files(["claims.csv", "targets.csv", "index.html"])]
+    return Page("LSALSA: results", "", blocks)
 
 
 def _overview(experiments: Sequence[Results]) -> Table:
