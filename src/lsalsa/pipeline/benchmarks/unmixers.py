@@ -1,0 +1,95 @@
+"""The methods that the unmixing benchmarks compare. Each turns signals into abundances."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.registry import make_encoder
+from lsalsa.pipeline.benchmarks.budgets import Unmixing
+from lsalsa.pipeline.benchmarks.simulation import Labelled
+from lsalsa.solvers.exact import solve
+from lsalsa.training.api import train
+
+Unmixer = Callable[[np.ndarray], np.ndarray]
+ENCODER = "lsalsa_plus"
+#: The lasso's α, in multiples of an atom's correlation with the noise: four to a decade.
+ALPHAS = np.logspace(-4, 1, 21)
+# Chosen on simulated mixtures of the USGS library. After whitening they have no unit.
+_MU, _THRESHOLD, _NOISE_FLOOR = 0.2, 0.04, 5.0
+
+
+def exact(
+    atoms: np.ndarray,
+    constraint: str = "nonnegative",
+    alpha: float = 0.0,
+    materials: np.ndarray | None = None,
+) -> Unmixer:
+    """The certified solver. ``materials``, ``(n_atoms, n_materials)``, sums its codes."""
+    dictionary = Dictionary(atoms, alpha=alpha, constraint=constraint)
+    if materials is None:
+        return lambda signals: solve(dictionary, signals).codes
+    return lambda signals: solve(dictionary, signals).codes @ materials
+
+
+def choose_alpha(
+    atoms: np.ndarray, draw: Labelled, noise: float, materials: np.ndarray | None = None
+) -> float:
+    """The α at which the non-negative lasso comes closest to the abundances of ``draw``."""
+
+    def error(alpha: float) -> float:
+        estimate = exact(atoms, alpha=alpha, materials=materials)(draw.signals)
+        return float(np.linalg.norm(estimate - draw.abundances))
+
+    return float(min(ALPHAS * noise * np.linalg.norm(atoms, axis=1).mean(), key=error))
+
+
+def learn_encoder(
+    library: np.ndarray,
+    training: Labelled,
+    validation: Labelled,
+    noise: float,
+    budget: Unmixing,
+    seed: int,
+    atoms: np.ndarray | None = None,
+) -> Unmixer:
+    """An unrolled non-negative encoder, trained toward the true abundances.
+
+    Its ``atoms``, one for each abundance, are those of ``library`` unless given.
+    """
+    atoms = library if atoms is None else atoms
+    variance = float(np.sum(validation.abundances**2, axis=1).mean()) / len(library)
+    whiten = whitening(library, noise**2 / variance, len(atoms))
+    dictionary = Dictionary(whiten(atoms), alpha=_MU * _THRESHOLD, constraint="nonnegative")
+    encoder = train(
+        make_encoder(ENCODER, dictionary, depth=budget.depth, mu=_MU),
+        whiten(training.signals),
+        training.abundances,
+        validation=(whiten(validation.signals), validation.abundances),
+        progress=True,
+        max_steps=budget.steps,
+        batch_size=budget.batch_size,
+        learning_rate=budget.learning_rate,
+        seed=seed,
+        accelerator="cpu",
+    )
+    return lambda signals: encoder.encode(whiten(signals))
+
+
+def whitening(
+    library: np.ndarray, noise_ratio: float, n_atoms: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """An affine map of spectra under which a few layers can tell ``n_atoms`` of them apart.
+
+    Spectra are nearly parallel, so this takes out their mean, and evens out the directions that
+    stand above the noise, whose variance is ``noise_ratio`` times an abundance's. A last, constant
+    feature says that abundances add up to 1. Such mixtures stay mixtures of the mapped atoms.
+    """
+    mean = library.mean(0)
+    _, strengths, directions = np.linalg.svd(library - mean, full_matrices=False)
+    spreads = np.sqrt((strengths**2 + _NOISE_FLOOR * noise_ratio) * n_atoms / len(library))
+    matrix = directions.T / spreads
+    weight = torch.tensor(np.pad(matrix, ((0, 0), (0, 1)))).float()
+    bias = torch.tensor(np.append(-mean @ matrix, n_atoms**-0.5)).float()
+    return lambda rows: torch.addmm(bias, torch.from_numpy(rows).float(), weight).numpy()
