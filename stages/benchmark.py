@@ -3,12 +3,11 @@
 from pathlib import Path
 
 from lsalsa.files import atomic_folder
+from lsalsa.pipeline.benchmarks.running import run_benchmark
 from lsalsa.pipeline.params import Params
 
 
 def main(params: Params, name: str) -> None:
-    from lsalsa.pipeline.benchmarks.running import run_benchmark
-
     budget = getattr(params.benchmarks, name)
     with atomic_folder(Path("reports/experiments", name)) as out:
         run_benchmark(name, Path(params.inputs[name]), budget, params.run.seed, out)

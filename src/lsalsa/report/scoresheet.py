@@ -75,9 +75,12 @@ class Scoresheet:
     def write(self, folder: Path) -> None:
         write_table(folder / "benchmark.csv", pd.DataFrame(self.scores))
         write_json(folder / PROTOCOL, asdict(self.protocol))
+        metric, settings = self.protocol.metric, self.protocol.settings
+        leading = {setting: self.measured(metric, setting) for setting in settings}
+        write_json(folder / "metrics.json", {metric: leading})
 
     def measured(self, metric: str, setting: str) -> dict[str, float]:
         """By method; one that gave no finite figure is left out."""
         wanted = (metric, setting, "measured")
         rows = (row for row in self.scores if (row.metric, row.setting, row.origin) == wanted)
-        return {row.method: row.value for row in rows if math.isfinite(row.value)}
+        return {row.method: float(f"{row.value:.7g}") for row in rows if math.isfinite(row.value)}
