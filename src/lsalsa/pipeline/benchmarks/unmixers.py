@@ -1,5 +1,6 @@
 """The methods that the unmixing benchmarks compare. Each turns signals into abundances."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.registry import make_encoder
+from lsalsa.errors import InputWarning
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
 from lsalsa.pipeline.benchmarks.simulation import Labelled
 from lsalsa.solvers.exact import solve
@@ -42,7 +44,10 @@ def choose_alpha(
         estimate = exact(atoms, alpha=alpha, materials=materials)(draw.signals)
         return float(np.linalg.norm(estimate - draw.abundances))
 
-    return float(min(ALPHAS * noise * np.linalg.norm(atoms, axis=1).mean(), key=error))
+    with warnings.catch_warnings():
+        # The largest are meant to be too large.
+        warnings.simplefilter("ignore", InputWarning)
+        return float(min(ALPHAS * noise * np.linalg.norm(atoms, axis=1).mean(), key=error))
 
 
 def learn_encoder(
