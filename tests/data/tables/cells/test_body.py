@@ -56,6 +56,16 @@ def test_settings_beside_the_values_are_skipped(read):
         assert "beside the table" in " ".join(table.notes)
 
 
+@pytest.mark.parametrize("remarks", [["ok", "redo, 2.5 h", "ok", "ok"], ["", "", "odd", ""]])
+def test_a_named_column_of_words_is_left_out(read, remarks):
+    rows = [f'{row.strip()},"{remark}"\n' for row, remark in zip(ROWS, remarks, strict=True)]
+    table = read("a,b,c,Remarks\n" + "".join(rows))
+    assert (table.values[:, -1].tolist(), table.columns) == ([3, 9, 6, 2], ("a", "b", "c"))
+    assert "columns of text: 'Remarks'" in " ".join(table.notes)
+    with pytest.raises(InputError, match="line 2, column 4"):
+        read("a,b,c,share\n" + "".join(row.replace("\n", ",5%\n") for row in ROWS))
+
+
 def test_blocks_on_one_axis_are_a_signal_each(read):
     table = read(f"Scan 1\n{PAIRS}\nScan 2\nGain\t2\n" + PAIRS.replace("\t", "\t-"))
     assert table.values.tolist() == [COUNTS.tolist(), (-COUNTS).tolist()]

@@ -6,10 +6,10 @@ from lsalsa.data.tables import axes
 from lsalsa.data.tables.cells.body import find_body
 from lsalsa.data.tables.cells.delimited import Row
 from lsalsa.data.tables.cells.headers import header_above, is_second_header, row_is_header
-from lsalsa.data.tables.cells.numerals import is_word, numbers_in
+from lsalsa.data.tables.cells.numerals import is_missing, is_word, numbers_in
 from lsalsa.data.tables.cells.prose import Body, Skipped, value_rows, without_asides
 from lsalsa.data.tables.options import TableOptions
-from lsalsa.data.tables.table import NoNumbers
+from lsalsa.data.tables.table import NoNumbers, some
 from lsalsa.errors import InputError
 
 # How far above the values a header is looked for.
@@ -26,6 +26,8 @@ class Layout:
     headings: list[list[str]]
     first_column: int
     has_index: bool
+    #: The columns, among those of values, that hold remarks or labels.
+    text_columns: frozenset[int]
     notes: tuple[str, ...]
 
 
@@ -84,8 +86,11 @@ def find_layout(sample: list[Row], options: TableOptions, *, spaced: bool, gaps:
         shown = Row(names.line, names.cells[margin:])
         notes.append(f"Line {names.line} ({shown}) was taken as the header.")
         names = Row(names.line, names.cells + [""] * (width - len(names.cells)))
+    text = _text_columns(names.cells, rows, margin + index) if names else []
+    if names and text:
+        notes.append(f"Left out, as columns of text: {some([names.cells[at] for at in text])}.")
     body = Body(rows[0].line, width, margin, index and not body.step, body.step)
-    return Layout(body, names, headings, margin + index, index, tuple(notes))
+    return Layout(body, names, headings, margin + index, index, frozenset(text), tuple(notes))
 
 
 def _without_numbers(sample: list[Row]) -> Body:
@@ -94,6 +99,18 @@ def _without_numbers(sample: list[Row]) -> Body:
         if len(row.cells) == len(sample[-1].cells) and not all(map(is_word, row.cells)):
             return Body(row.line, len(row.cells), 0, is_word(row.cells[0]))
     raise NoNumbers("it has no rows of values")
+
+
+def _text_columns(names: list[str], rows: list[Row], start: int) -> list[int]:
+    """Those with a name and only words. Cells such as "5 %" or "<0.1" are meant as values."""
+
+    def is_text(at: int) -> bool:
+        cells = (row.cells[at] for row in rows if at < len(row.cells))
+        starts = (cell[0] for cell in cells if not is_missing(cell))
+        return next(starts, "").isalpha() and all(map(str.isalpha, starts))
+
+    text = [at for at in range(start, len(names)) if is_word(names[at]) and is_text(at)]
+    return text if len(rows) > 2 and 2 * len(text) <= len(names) - start else []
 
 
 def _is_index(name: str | None, rows: list[Row]) -> bool:

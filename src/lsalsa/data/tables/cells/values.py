@@ -123,6 +123,10 @@ def _read_values(path: Path, cells: Cells, layout: Layout, decimal: str, gaps: b
     start, grouped = layout.first_column, False
     for row in _rows(cells, layout, skipped):
         _check_row(path, row, layout)
+        if layout.text_columns:
+            # Zeros keep the other cells in their places, by which a fault is reported.
+            padded = enumerate(row.cells + [""] * (layout.body.width - len(row.cells)))
+            row = Row(row.line, ["0" if at in layout.text_columns else cell for at, cell in padded])
         values.frombytes(_parse_row(path, row, layout, decimal, gaps).tobytes())
         grouped |= has_other_mark("".join(row.cells[start:]), decimal)
         if layout.has_index:
@@ -147,8 +151,12 @@ def _read_values(path: Path, cells: Cells, layout: Layout, decimal: str, gaps: b
         if count
     ]
     header = layout.header.cells if layout.header else None
+    table = np.frombuffer(values).reshape(-1, layout.body.width - start)
+    if header and layout.text_columns:
+        table = np.delete(table, [at - start for at in layout.text_columns], axis=1)
+        header = [name for at, name in enumerate(header) if at not in layout.text_columns]
     return Saved(
-        np.frombuffer(values).reshape(-1, layout.body.width - start),
+        table,
         (*notes, *counts),
         header=tuple(header[start:]) if header else None,
         index=tuple(names) or None,
