@@ -26,13 +26,12 @@ def test_a_folder_of_spectra_is_a_set(folder):
     np.savetxt(folder / "s1.txt", np.c_[AXIS + 0.001, SPECTRA[1]][::-1], delimiter=",")
     (folder / "README.txt").write_text("Exposure 100\n")
     (folder / "remarks.txt").write_text("All went well.\n")
-    write_image(folder / "plot.png", np.zeros((4, 4)))
     given, said = read(folder)
     np.testing.assert_array_equal(given.content.values, SPECTRA)
     assert list(map(float, given.content.columns)) == AXIS.tolist()
     assert given.content.rows == tuple(f"s{n}.txt" for n in range(5))
     assert set(given.files) == set(folder.iterdir())
-    assert all(name in " ".join(said) for name in ("README.txt", "remarks.txt", "plot.png"))
+    assert all(name in " ".join(said) for name in ("README.txt", "remarks.txt"))
     assert sum("taken as the axis" in line for line in said) == 1
 
 
@@ -57,11 +56,10 @@ def test_single_columns_and_whole_tables_are_joined(tmp_path):
     assert table.rows[:2] == ("a.dat", "b.npy: 1")
 
 
-def test_images_stay_images_beside_their_annotations(folder):
-    for n in range(5):
-        write_image(folder / f"s{n}.png", np.zeros((4, 4)))
+def test_a_folder_with_an_image_is_images_and_names_its_tables(folder):
+    write_image(folder / "s0.png", np.zeros((4, 4)))
     given, said = read(folder)
-    assert len(given.content.images) == 5
+    assert len(given.content.images) == 1
     assert "not the tables 's0.txt'" in said[0]
     assert (
         "do not apply to images: --no-transpose" in read(folder / "s0.png", transpose=False)[1][0]

@@ -12,7 +12,7 @@ from lsalsa.data.images import (
 )
 from lsalsa.data.tables import Table, TableOptions, read_table
 from lsalsa.data.tables.folders import TABLE_SUFFIXES, read_table_folder
-from lsalsa.data.tables.table import NoNumbers, some
+from lsalsa.data.tables.table import some
 from lsalsa.errors import Say
 
 
@@ -35,27 +35,22 @@ def read_input(path: Path, options: TableOptions, say: Say, *, grey: bool = True
 
     unlisted: list[Skipped] = []
     files = visible_files(path, unlisted)
-    images = [file for file in files if is_meant_as_image(file)]
-    others = sorted(set(files) - set(images), key=lambda file: file.parts)
-    tables = [file for file in others if file.suffix.lower() in TABLE_SUFFIXES]
-    # Spectra may come with a plot or two, and each image with a text file or two.
-    most = len(images) - 1 if options.given() else 2 * len(images)
-    if others and (not images or len(tables) > max(most, 2)):
-        try:
-            table = read_table_folder(path, others, options)
-        except NoNumbers:
-            if not images:
-                raise
-        else:
-            for skipped in unlisted:
-                say(f"Skipped {path / skipped.path}: {skipped.reason}.")
-            if images:
-                say(f"{path}: Its tables were read, and not the images {_names(path, images)}.")
-            return _told(Input(path, table, tuple(files)), say)
-    given = _read_images(path, options, say, grey)
+    if files and not any(map(is_meant_as_image, files)):
+        table = read_table_folder(path, files, options)
+        for skipped in unlisted:
+            say(f"Skipped {path / skipped.path}: {skipped.reason}.")
+        return _told(Input(path, table, tuple(files)), say)
+    tables = [
+        file.relative_to(path).as_posix()
+        for file in files
+        if file.suffix.lower() in TABLE_SUFFIXES and not is_meant_as_image(file)
+    ]
     if tables:
-        say(f"{path}: Its images were read, and not the tables {_names(path, tables)}.")
-    return given
+        say(
+            f"{path}: It holds images, so they are read, and not the tables {some(tables)}; move "
+            "the images out to read those."
+        )
+    return _read_images(path, options, say, grey)
 
 
 def _read_images(path: Path, options: TableOptions, say: Say, grey: bool) -> Input:
@@ -74,7 +69,3 @@ def _told(given: Input, say: Say) -> Input:
     for note in given.content.notes:
         say(f"{given.path}: {note}")
     return given
-
-
-def _names(folder: Path, files: list[Path]) -> str:
-    return some([file.relative_to(folder).as_posix() for file in files])
