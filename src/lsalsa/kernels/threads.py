@@ -4,6 +4,8 @@ Plain threads, started for each call, survive a fork and do not bring a second O
 into a process that already has torch's.
 """
 
+import ctypes
+import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +19,7 @@ T = TypeVar("T")
 
 #: Multiply-adds worth handing to a thread, and the most that it takes before looking up.
 _LEAST_WORK, _MOST_WORK = 10_000_000, 150_000_000
+_HARD_PAUSE = 2
 
 
 def map_rows(work: Callable[[slice], T], n_rows: int, cost_per_row: int) -> list[T]:
@@ -53,3 +56,25 @@ def _take(queue: deque[T]) -> T | None:
         return queue.popleft()
     except IndexError:
         return None
+
+
+def _survive_forks() -> None:
+    """Keep torch from hanging in a forked child, which inherits none of its OpenMP threads.
+
+    GNU's runtime would wait for them for ever, so they are dismissed before each fork, and each
+    process starts new ones when it needs them. Other runtimes see to this themselves.
+    """
+    try:
+        runtime = ctypes.CDLL(torch._C.__file__, mode=os.RTLD_NOLOAD)
+        _ = runtime.GOMP_parallel
+    except (AttributeError, OSError):
+        return
+    if hasattr(runtime, "__kmpc_fork_call"):
+        return
+    if hasattr(runtime, "omp_pause_resource_all"):
+        os.register_at_fork(before=lambda: runtime.omp_pause_resource_all(_HARD_PAUSE))
+    else:
+        os.register_at_fork(after_in_child=lambda: torch.set_num_threads(1))
+
+
+_survive_forks()
