@@ -285,10 +285,10 @@ def _per_source(alpha: Any, names: list[str], constraint: str | None) -> list[fl
         values = list(alpha) if np.ndim(alpha) else [alpha] * len(names)
     if len(values) != len(names):
         raise InputError(f"alpha is {alpha!r}; give one number, or one for each of {names}")
-    return [_checked_alpha(value, constraint) for value in values]
+    return [checked_alpha(value, constraint) for value in values]
 
 
-def _checked_alpha(value: Any, constraint: str | None) -> float:
+def checked_alpha(value: Any, constraint: str | None) -> float:
     if isinstance(value, Tensor | np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != 0:

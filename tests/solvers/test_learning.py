@@ -3,6 +3,7 @@ import pytest
 import torch
 
 import lsalsa
+from lsalsa.errors import InputWarning
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers import learning
 from lsalsa.solvers.alpha import choose_alpha
@@ -35,9 +36,9 @@ def test_dead_atoms_are_redrawn_from_the_data(planted, monkeypatch, method):
     signals = np.pad(planted[1], [(0, 0), (0, 1)])
     fresh = learning._fresh_atoms
 
-    def useless_at_first(rows, seed):
+    def useless_at_first(rows, *rest):
         monkeypatch.setattr(learning, "_fresh_atoms", fresh)
-        return torch.cat([torch.eye(21)[[20] * 4], fresh(rows[4:], seed)])
+        return torch.cat([torch.eye(21)[[20] * 4], fresh(rows[4:], *rest)])
 
     monkeypatch.setattr(learning, "_fresh_atoms", useless_at_first)
     learned = lsalsa.learn_dictionary(signals, 12, 0.2, method=method, steps=10, batch_size=64)
@@ -118,6 +119,7 @@ def test_the_seed_decides_the_atoms_of_arrays_and_tensors_alike(signals):
 
 
 @METHODS
+@pytest.mark.filterwarnings("ignore:alpha = 1e")
 @pytest.mark.parametrize(("n_atoms", "alpha"), [(1, "auto"), (9, "auto"), (9, 1e6)])
 def test_one_useful_signal_is_enough_for_unit_atoms(method, n_atoms, alpha):
     signals = [[0, 0, 0], [1, 2, 3]]
@@ -135,8 +137,57 @@ def test_one_useful_signal_is_enough_for_unit_atoms(method, n_atoms, alpha):
         ({"alpha": "best"}, "alpha"),
         ({"method": "ksvd"}, "ksvd"),
         ({"seed": -1}, "seed"),
+        ({"alpha": 0}, "alpha"),
+        ({"constraint": "simplex"}, "not 'simplex'"),
+        ({"constraint": "nonnegative", "signals": -np.eye(3)}, "no positive value"),
+        ({"outliers": True}, "outliers"),
     ],
 )
 def test_mistakes_are_named(change, message):
     with pytest.raises(lsalsa.InputError, match=message):
         lsalsa.learn_dictionary(**{"signals": np.eye(3), **change})
+
+
+def peaks(count):
+    """Overlapping peaks, and mixtures of them."""
+    members = np.exp(-(((np.arange(60) - np.linspace(8, 52, count)[:, None]) * count / 36) ** 2))
+    return members, np.random.default_rng(0).dirichlet(np.full(count, 0.3), 300) @ members
+
+
+def lost(dictionary, signals):
+    rebuilt = dictionary.decode(lsalsa.solve(dictionary, signals).codes)
+    return np.linalg.norm(rebuilt - signals) / np.linalg.norm(signals)
+
+
+@pytest.mark.parametrize(("method", "alpha"), [("online", 0), ("online", "auto"), ("sgd", 0.05)])
+def test_nonnegative_atoms_are_the_parts_of_mixtures(method, alpha):
+    members, signals = peaks(4)
+    signals += 0.005 * np.random.default_rng(1).normal(size=signals.shape)
+    options = {"method": method, "steps": 60, "batch_size": 128, "constraint": "nonnegative"}
+    learned = lsalsa.learn_dictionary(signals, 4, alpha, **options)
+    assert learned.constraint == "nonnegative"
+    assert learned.atoms.min() >= 0
+    np.testing.assert_allclose(np.linalg.norm(learned.atoms, axis=1), 1, atol=1e-5)
+    cosines = members @ learned.atoms.T / np.linalg.norm(members, axis=1, keepdims=True)
+    assert cosines.max(axis=1).min() > 0.95
+
+
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_automatic_alpha_keeps_the_fit_with_few_atoms(count):
+    for signals in (peaks(count)[1], np.ones((50, 16))):
+        assert lost(lsalsa.learn_dictionary(signals, count, steps=24), signals) < 0.1
+
+
+def test_a_row_with_marks_is_named_and_leaves_the_atoms_alone():
+    clean = peaks(4)[1]
+    marked = np.insert(clean, 7, np.where(np.arange(60) < 5, -1.23e34, 1), axis=0)
+    with pytest.warns(InputWarning, match="in row 7 ") as caught:
+        learned = lsalsa.learn_dictionary(marked, 8, steps=4)
+    assert len(caught) == 1
+    np.testing.assert_array_equal(learned.atoms, lsalsa.learn_dictionary(clean, 8, steps=4).atoms)
+
+
+def test_an_alpha_that_kills_every_atom_is_named_once(signals):
+    with pytest.warns(InputWarning, match="alpha = 50 is so large") as caught:
+        lsalsa.learn_dictionary(signals, 5, 50, steps=4)
+    assert len(caught) == 1

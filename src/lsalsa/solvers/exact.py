@@ -76,7 +76,8 @@ def solve(
     codes, gap = optimal_codes(dictionary, signals, tol, max_iter, observed, warm_start)
     if observed is not None:
         _name_unobserved(dictionary, codes, observed)
-    _warn_if_empty(dictionary, signals, observed, codes)
+    if not (codes[:8].any() or any(codes[at].any() for at in arrays.blocks(*codes.shape))):
+        warn_of_large_alpha(dictionary, signals, observed)
     if arrays.precise_dtype(arrays.device_of(signals)) != torch.float64:
         codes = codes.astype(np.float32)
         gap = _certify(dictionary, signals, observed, codes)
@@ -252,20 +253,21 @@ def _name_unobserved(dictionary: Dictionary, codes: np.ndarray, observed: np.nda
     )
 
 
-def _warn_if_empty(
-    dictionary: Dictionary, signals: Array, observed: np.ndarray | None, codes: np.ndarray
+def warn_of_large_alpha(
+    dictionary: Dictionary, signals: Array, observed: np.ndarray | None = None
 ) -> None:
-    """Warn if α is why no signal uses any atom."""
-    if codes[:8].any() or any(codes[at].any() for at in arrays.blocks(*codes.shape)):
-        return
+    """Warn if α keeps every signal from using any atom."""
     share, penalties = 0.0, dictionary.penalties()
-    for at in arrays.blocks(len(codes), dictionary.n_atoms + dictionary.n_features):
+    for at in arrays.blocks(len(signals), dictionary.n_atoms + dictionary.n_features):
         with np.errstate(all="ignore"):
             rows = arrays.to_numpy(masks.blanked(signals, observed, at)).astype(float)
             shares = (rows @ dictionary.atoms.T / penalties)[:, penalties > 0]
         share = max(share, (shares if dictionary.constraint else np.abs(shares)).max(initial=0))
-    if 0 < share <= 1:
+        if share > 1:
+            return
+    if share > 0:
+        alpha = ", ".join(f"{value:.3g}" for value in dictionary.alphas())
         warn(
-            f"alpha={dictionary.alpha} is so large for these signals that every code is zero; "
-            f"lower it to well under {share:.2g} times that, or scale the signals up"
+            f"alpha = {alpha} is so large for these signals that every code is zero; lower it to "
+            f"well under {share:.2g} times that, or scale the signals up"
         )

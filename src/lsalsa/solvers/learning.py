@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,12 +12,13 @@ from tqdm.auto import tqdm
 
 from lsalsa import arrays
 from lsalsa.arrays import Array
-from lsalsa.dictionary import Dictionary
+from lsalsa.dictionary import Dictionary, checked_alpha
 from lsalsa.encoders.fista import Fista
 from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha
-from lsalsa.solvers.exact import solve
+from lsalsa.solvers.exact import optimal_codes, warn_of_large_alpha
+from lsalsa.solvers.outliers import set_aside_wild
 
 _TOLERANCE, _FISTA_DEPTH = 1e-2, 200
 #: An atom is dead once this many signals for each atom have passed without using it.
@@ -36,6 +38,7 @@ class _State:
     idle: Tensor  # signals seen since each atom was last used
     alpha: float
     step: int = 0
+    nonnegative: bool = False
 
 
 def learn_dictionary(
@@ -43,6 +46,8 @@ def learn_dictionary(
     n_atoms: int | None = None,
     alpha: float | Literal["auto"] = "auto",
     *,
+    constraint: Literal["nonnegative"] | None = None,
+    outliers: Literal["set aside", "keep"] = "set aside",
     method: Literal["online", "sgd"] = "online",
     steps: int = 200,
     batch_size: int = 512,
@@ -60,6 +65,12 @@ def learn_dictionary(
         By default, as many as there are features.
     alpha : float or "auto"
         ``auto`` is the paper's rule: the smallest α that makes 89% of the optimal codes zero.
+        With few atoms it is smaller, so as to keep the fit.
+    constraint : None or "nonnegative"
+        Keeps both atoms and codes non-negative. α may then be 0.
+    outliers : "set aside" or "keep"
+        What becomes of rows with values far beyond all others, such as marks for missing data.
+        An ``InputWarning`` names those that are set aside.
     method : "online" or "sgd"
         ``online`` refits each atom to running sums (Mairal et al., 2010). ``sgd`` is the paper's:
         gradient steps on FISTA's codes, with ``learning_rate`` relative to the signals' energy.
@@ -76,38 +87,45 @@ def learn_dictionary(
     )
     learning_rate = arrays.check_positive(learning_rate, "learning_rate")
     seed = arrays.check_count(seed, "seed", least=0)
-    fixed = (
-        None
-        if isinstance(alpha, str) and alpha == "auto"
-        else arrays.check_positive(alpha, "alpha")
-    )
+    if constraint not in (None, "nonnegative"):
+        raise InputError(
+            f"atoms are learned with constraint None or 'nonnegative', not {constraint!r}"
+        )
+    if outliers not in ("set aside", "keep"):
+        raise InputError(f"outliers must be 'set aside' or 'keep', not {outliers!r}")
+    fixed = None if isinstance(alpha, str) and alpha == "auto" else checked_alpha(alpha, constraint)
     if method not in ("online", "sgd"):
         raise InputError(f"there is no learning method {method!r}; use 'online' or 'sgd'")
     device = arrays.device_of(signals) if device is None else torch.device(device)
-    draw, unit = _sampler(signals, seed, device)
+    nonnegative = constraint is not None
+    aside = set_aside_wild(signals) if outliers == "set aside" else []
+    draw, unit = _sampler(signals, aside, nonnegative, seed, device)
     sample = draw(0, max(256, min(2000, 200_000 // n_atoms)))
+    best_alpha = partial(choose_alpha, signals=sample, constraint=constraint)
 
     if checkpoint and (saved := checkpoint.load(device)):
         state = _State(**saved)
     else:
-        atoms = _fresh_atoms(draw(1, n_atoms), seed)
-        start = choose_alpha(atoms, sample) if fixed is None else fixed / unit
+        atoms = _fresh_atoms(draw(1, n_atoms), seed, nonnegative)
+        start = best_alpha(atoms) if fixed is None else fixed / unit
         products = atoms.new_zeros(n_atoms, n_atoms), torch.zeros_like(atoms)
-        state = _State(atoms, *products, atoms.new_zeros(n_atoms), start)
+        state = _State(atoms, *products, atoms.new_zeros(n_atoms), start, nonnegative=nonnegative)
 
     bar = tqdm(range(state.step, steps), "dictionary", leave=False, disable=not progress)
     for step in bar:
         batch = draw(step + 2, batch_size)
         if fixed is None and step and step in (steps // 8, steps // 2):
-            state.alpha = choose_alpha(state.atoms, sample)
-        current = Dictionary(state.atoms, state.alpha)
+            state.alpha = best_alpha(state.atoms)
+        current = Dictionary(state.atoms, state.alpha, constraint=constraint)
         if method == "online":
-            codes = solve(current, batch, tol=_TOLERANCE).codes.float()
+            codes = arrays.to_tensor(
+                optimal_codes(current, batch, _TOLERANCE)[0], batch.dtype, device
+            )
             _refit_atoms(state, batch, codes)
         else:
             codes = Fista(current, depth=_FISTA_DEPTH).to(device).encode(batch)
             descent = codes.T @ (batch - codes @ state.atoms) / len(batch)
-            state.atoms = _normalized(state.atoms + learning_rate * descent)
+            state.atoms = _moved(state.atoms, learning_rate * descent, nonnegative)
         state.step += 1
         if state.step < 0.9 * steps:
             if state.step % _PART_EVERY == 0:
@@ -115,19 +133,27 @@ def learn_dictionary(
             _redraw_dead(state, batch, codes, seed)
         if checkpoint and state.step % _SAVE_EVERY == 0:
             checkpoint.save(vars(state))
-    return Dictionary(state.atoms, fixed or unit * choose_alpha(state.atoms, sample))
+    final = unit * best_alpha(state.atoms) if fixed is None else fixed
+    learned = Dictionary(state.atoms, final, constraint=constraint)
+    warn_of_large_alpha(learned, unit * arrays.to_numpy(sample).astype(float))
+    return learned
 
 
 def _sampler(
-    signals: Array, seed: int, device: torch.device
+    signals: Array, aside: Array, nonnegative: bool, seed: int, device: torch.device
 ) -> tuple[Callable[[int, int], Tensor], float]:
     """A function from (draw number, size) to non-zero signals of mean energy 1, and that unit."""
-    norms = np.zeros(len(signals))
+    norms, kept, positive = np.zeros(len(signals)), np.ones(len(signals), bool), False
+    kept[aside] = False
     for at in arrays.blocks(*signals.shape):
-        norms[at] = _root_of_squares(arrays.to_numpy(signals[at]).astype(float), np.sum)
+        rows = arrays.to_numpy(signals[at]).astype(float)
+        rows[~kept[at]] = 0
+        norms[at], positive = _root_of_squares(rows, np.sum), positive or (rows > 0).any()
     usable = np.flatnonzero(norms)
     if not len(usable):
         raise InputError("atoms cannot be learned from no signals or all-zero ones; give others")
+    if nonnegative and not positive:
+        raise InputError("signals have no positive value; negate them, or drop the constraint")
     unit = float(_root_of_squares(norms[usable], np.mean))
 
     def draw(number: int, size: int) -> Tensor:
@@ -148,9 +174,19 @@ def _normalized(rows: Tensor) -> Tensor:
     return rows / rows.norm(dim=-1, keepdim=True).clamp(min=1e-30)
 
 
-def _fresh_atoms(rows: Tensor, seed: int) -> Tensor:
+def _moved(atoms: Tensor, change: Tensor, nonnegative: bool) -> Tensor:
+    """Atoms of unit norm after a step. One that the constraint would leave empty stays put."""
+    if not nonnegative:
+        return _normalized(atoms + change)
+    moved = (atoms + change).clamp(min=0)
+    return _normalized(moved.where(moved.amax(dim=-1, keepdim=True) > 1e-15, atoms))
+
+
+def _fresh_atoms(rows: Tensor, seed: int, nonnegative: bool) -> Tensor:
     # The noise parts repeated signals, which would otherwise stay twin atoms for good.
     noise = torch.randn(rows.shape, generator=torch.Generator().manual_seed(seed))
+    if nonnegative:
+        rows, noise = rows.clamp(min=0), noise.abs()
     return _normalized(_normalized(rows) + 0.02 * _normalized(noise.to(rows.device)))
 
 
@@ -169,7 +205,7 @@ def _refit_atoms(state: _State, batch: Tensor, codes: Tensor) -> None:
         for atom, error, weight, coupling in zip(
             atoms[span], misfit, weights[span], products[:, span], strict=True
         ):
-            change = _normalized(atom + error / weight) - atom
+            change = _moved(atom, error / weight, state.nonnegative) - atom
             atom += change
             misfit.addr_(coupling, change, alpha=-1)
 
@@ -197,6 +233,6 @@ def _redraw_twins(state: _State, residuals: Tensor, seed: int) -> None:
 
 
 def _replace(state: _State, which: Tensor, rows: Tensor, seed: int) -> None:
-    state.atoms[which] = _fresh_atoms(rows, seed + state.step)
+    state.atoms[which] = _fresh_atoms(rows, seed + state.step, state.nonnegative)
     state.idle[which] = state.signal_products[which] = 0
     state.code_products[which] = state.code_products[:, which] = 0
