@@ -155,8 +155,8 @@ methods:
 
 # The work that each of `run.benchmarks` gets.
 benchmarks:
-  usgs: {mixtures: 200000, validation: 2000, most_atoms: 8, depth: 16, steps: 4000}
-  jasper_ridge: {mixtures: 100000, validation: 2000, most_atoms: 4, depth: 8, steps: 3000}
+  usgs: {mixtures: 200000, validation: 2000, most_atoms: 8, depths: [4, 16], steps: 4000}
+  jasper_ridge: {mixtures: 100000, validation: 2000, most_atoms: 4, depths: [4, 16], steps: 2000}
 
 # How much data and work each stage gets. `seconds` are those of a nominal two-core CPU: a formula
 # turns them into steps, the same for every method and on every machine.

@@ -46,12 +46,12 @@ METRICS = {
 class Protocol:
     """What a page needs to know beside the scores.
 
-    The findings set the method ``learned`` against all others by ``metric``, in ``settings``.
+    The findings set each ``learned`` method against the unlearned by ``metric``, in ``settings``.
     ``notes`` maps each lead to its sentences, and ``figures`` each file's name to its caption.
     """
 
     description: str
-    learned: str
+    learned: list[str]
     metric: str
     settings: list[str]
     notes: dict[str, str]

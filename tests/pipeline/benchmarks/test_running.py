@@ -12,7 +12,7 @@ from lsalsa.pipeline.benchmarks.budgets import Unmixing
 from lsalsa.pipeline.benchmarks.running import run_benchmark
 from tests.datasets.scenes import write_jasper_ridge, write_usgs
 
-TINY = Unmixing(mixtures=2000, validation=100, most_atoms=3, depth=2, steps=30, repeats=1)
+TINY = Unmixing(mixtures=2000, validation=100, most_atoms=3, depths=[2], steps=30, repeats=1)
 
 
 @pytest.fixture(autouse=True)
@@ -32,12 +32,12 @@ def test_usgs_scores_every_method_on_both_cubes_at_each_level_of_noise(tmp_path)
     write_usgs(tmp_path)
     scores = run("usgs", tmp_path)
     sre = scores["measured", "sre"].unstack()
-    assert list(sre) == ["lasso", "lasso_oracle", "lsalsa_plus", "nnls", "simplex"]
+    assert list(sre) == ["lasso", "lasso_oracle", "lsalsa_plus_2", "nnls", "simplex"]
     for cube in ("dc1", "dc2"):
         rises = np.diff(sre.loc[[f"{cube}_{snr}db" for snr in (20, 30, 40)]], axis=0)
         # Least squares is linear in the noise.
         np.testing.assert_allclose(rises[:, 3], 10, atol=3)
-    assert sre.lsalsa_plus.min() > 10
+    assert sre.lsalsa_plus_2.min() > 10
     assert scores["published"].to_dict()["alpha", "dc1_20db", "sunsal"] == 0.7
     assert scores["measured", "microseconds_per_signal", "dc1_30db", "nnls"] == 3000 / 30
     assert (tmp_path / "out/figures/maps-dc2.png").is_file()

@@ -17,9 +17,10 @@ def sheet(metric="sre", ours=(5.0, 8.0, 9.0)):
     scores = [Score("theirs", "loud", metric, 99.0, "published")]
     for setting, value in zip(settings, ours, strict=True):
         scores += [Score("net", setting, metric, value), Score("solver", setting, metric, 7.0)]
-        for method, time in (("net", 2.0), ("solver", 10.0)):
+        scores.append(Score("crude", setting, metric, 1.0 if metric == "sre" else 50.0))
+        for method, time in (("net", 2.0), ("solver", 10.0), ("crude", 1.0)):
             scores.append(Score(method, setting, "microseconds_per_signal", time))
-    protocol = Protocol("A <b>task</b>.", "net", metric, settings[:2], {}, {}, {}, MACHINE)
+    protocol = Protocol("A <b>task</b>.", ["net"], metric, settings[:2], {}, {}, {}, MACHINE)
     return Scoresheet("toy", protocol, scores)
 
 
@@ -27,15 +28,15 @@ def sheet(metric="sre", ours=(5.0, 8.0, 9.0)):
     ("metric", "won", "lost"), [("sre", "quiet", "loud"), ("rmse", "loud", "quiet")]
 )
 def test_the_findings_say_where_the_learned_method_wins_and_loses(metric, won, lost):
-    quality, time = outcome(sheet(metric))
-    assert quality.lead == f"On toy, net is best in {metric.upper()} in 1 of 2 settings."
-    assert re.fullmatch(rf"Ahead on {won} \(.*; solver 7\.00\)\. Behind on {lost} .*", quality.text)
-    assert time.text.endswith("2.00 µs a signal, and the fastest other method 5.00 times as long.")
+    (point,) = outcome(sheet(metric))
+    assert point.lead == f"On toy, net wins 1 of 2 in {metric.upper()}, and 0 of 2 in time."
+    assert re.match(rf"Ahead on {won} \(.*; solver 7\.00\)\. Behind on {lost} ", point.text)
+    assert point.text.endswith("rival takes 5.00 times as long, and the fastest 0.500 times.")
 
 
 def test_a_learned_method_that_diverged_has_lost():
-    quality, _ = outcome(sheet(ours=(math.nan, 8.0, 9.0)))
-    assert "1 of 2" in quality.lead
+    (point,) = outcome(sheet(ours=(math.nan, 8.0, 9.0)))
+    assert "1 of 2 in SRE" in point.lead
 
 
 def test_a_published_figure_is_marked_and_never_the_best():
@@ -45,6 +46,7 @@ def test_a_published_figure_is_marked_and_never_the_best():
         "theirs, published": [False] * 3,
         "net": [False, True, True],
         "solver": [True, False, False],
+        "crude": [False] * 3,
     }
 
 

@@ -10,10 +10,11 @@ import torch
 from lsalsa.evaluation.timing import describe_hardware, time_interleaved
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
 from lsalsa.pipeline.benchmarks.simulation import Labelled
-from lsalsa.pipeline.benchmarks.unmixers import ALPHAS, ENCODER, Unmixer
+from lsalsa.pipeline.benchmarks.unmixers import ALPHAS, ENCODER, Unmixer, encoder_name
 from lsalsa.report.figures.canvas import Drawing
 from lsalsa.report.results import TIME
 from lsalsa.report.scoresheet import Protocol, Score
+from lsalsa.report.text import listing
 
 Outcome = tuple[Protocol, list[Score], dict[str, Drawing]]
 _CPU = torch.device("cpu")
@@ -56,7 +57,7 @@ class Contest:
             "Simulated mixtures.": (
                 f"Each has 1 to {budget.most_atoms} atoms, drawn evenly from the whole library, "
                 "with abundances uniform on the simplex. For each level of noise, "
-                f"{budget.mixtures:,} train the encoder and {budget.validation:,} others validate."
+                f"{budget.mixtures:,} train the encoders and {budget.validation:,} others validate."
             ),
             "Solvers.": (
                 "nnls is non-negative least squares, simplex also makes abundances add up to 1, "
@@ -64,11 +65,12 @@ class Contest:
                 f"{len(ALPHAS)} values of α on the validation mixtures. All are lsalsa.solve, "
                 "timed with its certificate."
             ),
-            "Encoder.": (
-                f"A non-negative {ENCODER} of {budget.depth} layers on whitened spectra, trained "
-                f"toward the true abundances of simulated mixtures for {budget.steps:,} steps of "
-                f"{budget.batch_size}; the validation mixtures choose its weights. Its time "
-                "includes the whitening, and not the training."
+            "Encoders.": (
+                f"Non-negative {ENCODER} of {listing(budget.depths)} layers, on whitened spectra "
+                "with a feature for the sum of the abundances. Each trains toward the true "
+                f"abundances of simulated mixtures for {budget.steps:,} steps of "
+                f"{budget.batch_size}, and the validation mixtures choose its weights. It runs "
+                "in float32 and the solvers in float64. Training is not in its time."
             ),
             "Limits.": (
                 f"One run, with seed {self.seed}, so small differences decide nothing. Every "
@@ -77,7 +79,7 @@ class Contest:
         }
         machine = describe_hardware(_CPU) | {"signals": self._timed, "repeats": budget.repeats}
         return Protocol(
-            learned=ENCODER,
+            learned=[encoder_name(depth) for depth in budget.depths],
             metric="sre",
             notes={**notes, **methods},
             budget=budget.model_dump() | {"seed": self.seed},

@@ -10,7 +10,7 @@ from lsalsa.errors import InputError
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
 from lsalsa.pipeline.benchmarks.contest import Contest, Outcome
 from lsalsa.pipeline.benchmarks.simulation import Labelled, simulate
-from lsalsa.pipeline.benchmarks.unmixers import ENCODER, choose_alpha, exact, learn_encoder
+from lsalsa.pipeline.benchmarks.unmixers import choose_alpha, exact, learn_encoders
 from lsalsa.report.figures.maps import abundance_maps
 
 
@@ -36,7 +36,7 @@ def run(folder: Path, budget: Unmixing, seed: int) -> Outcome:
         unmixers[f"nnls{suffix}"] = exact(own, materials=sums)
         unmixers[f"simplex{suffix}"] = exact(own, "simplex", materials=sums)
         unmixers[f"lasso{suffix}"] = exact(own, alpha=alpha, materials=sums)
-    unmixers[ENCODER] = learn_encoder(atoms, training, validation, noise, budget, seed, means)
+    unmixers |= learn_encoders(atoms, training, validation, noise, budget, seed, means)
 
     contest, reference = Contest(budget, seed), scene.library.atoms
     estimates = contest.hold("library", unmixers, test, alphas)
@@ -59,7 +59,7 @@ def run(folder: Path, budget: Unmixing, seed: int) -> Outcome:
         "Settings.": (
             f"In “library”, every method is given the same {len(atoms)} spectra, which are pixels "
             "of this scene taken to be pure, and never the reference. Abundances are summed by "
-            f"material. The methods named “_means” and the encoder have {len(names)} atoms, each "
+            f"material. The methods named “_means” and the encoders have {len(names)} atoms, each "
             "material's mean spectrum. In “endmembers”, two solvers get the reference's own "
             f"endmembers instead. “random” is {budget.validation:,} further simulated mixtures, "
             "whose abundances are true. The findings count “library” alone."

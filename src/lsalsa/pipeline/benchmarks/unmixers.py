@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.registry import make_encoder
 from lsalsa.errors import InputWarning
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
@@ -50,7 +51,11 @@ def choose_alpha(
         return float(min(ALPHAS * noise * np.linalg.norm(atoms, axis=1).mean(), key=error))
 
 
-def learn_encoder(
+def encoder_name(depth: int) -> str:
+    return f"{ENCODER}_{depth}"
+
+
+def learn_encoders(
     library: np.ndarray,
     training: Labelled,
     validation: Labelled,
@@ -58,43 +63,59 @@ def learn_encoder(
     budget: Unmixing,
     seed: int,
     atoms: np.ndarray | None = None,
-) -> Unmixer:
-    """An unrolled non-negative encoder, trained toward the true abundances.
+) -> dict[str, Unmixer]:
+    """An unrolled non-negative encoder of each depth, trained toward the true abundances.
 
     Its ``atoms``, one for each abundance, are those of ``library`` unless given.
     """
     atoms = library if atoms is None else atoms
     variance = float(np.sum(validation.abundances**2, axis=1).mean()) / len(library)
-    whiten = whitening(library, noise**2 / variance, len(atoms))
-    dictionary = Dictionary(whiten(atoms), alpha=_MU * _THRESHOLD, constraint="nonnegative")
-    encoder = train(
-        make_encoder(ENCODER, dictionary, depth=budget.depth, mu=_MU),
-        whiten(training.signals),
-        training.abundances,
-        validation=(whiten(validation.signals), validation.abundances),
-        progress=True,
-        max_steps=budget.steps,
-        batch_size=budget.batch_size,
-        learning_rate=budget.learning_rate,
-        seed=seed,
-        accelerator="cpu",
-    )
-    return lambda signals: encoder.encode(whiten(signals))
+    matrix = whitening(library, noise**2 / variance, len(atoms))
+    signals, held = (with_one(draw.signals) @ matrix for draw in (training, validation))
+    unmixers = {}
+    for depth in budget.depths:
+        encoder = train(
+            untrained(with_one(atoms) @ matrix, depth),
+            signals,
+            training.abundances,
+            validation=(held, validation.abundances),
+            progress=True,
+            max_steps=budget.steps,
+            batch_size=budget.batch_size,
+            learning_rate=budget.learning_rate,
+            seed=seed,
+            accelerator="cpu",
+        )
+        unmixers[encoder_name(depth)] = on_spectra(encoder, atoms, matrix)
+    return unmixers
 
 
-def whitening(
-    library: np.ndarray, noise_ratio: float, n_atoms: int
-) -> Callable[[np.ndarray], np.ndarray]:
-    """An affine map of spectra under which a few layers can tell ``n_atoms`` of them apart.
+def untrained(atoms: np.ndarray, depth: int) -> Encoder:
+    dictionary = Dictionary(atoms, alpha=_MU * _THRESHOLD, constraint="nonnegative")
+    return make_encoder(ENCODER, dictionary, depth=depth, mu=_MU)
+
+
+def with_one(rows: np.ndarray) -> np.ndarray:
+    """A last feature of 1 says that abundances add up to 1, and lets a matrix hold an offset."""
+    return np.concatenate([rows, np.ones((len(rows), 1))], axis=1, dtype=np.float32)
+
+
+def whitening(library: np.ndarray, noise_ratio: float, n_atoms: int) -> np.ndarray:
+    """A matrix for ``with_one(spectra)``, after which a few layers can tell ``n_atoms`` apart.
 
     Spectra are nearly parallel, so this takes out their mean, and evens out the directions that
-    stand above the noise, whose variance is ``noise_ratio`` times an abundance's. A last, constant
-    feature says that abundances add up to 1. Such mixtures stay mixtures of the mapped atoms.
+    stand above the noise, whose variance is ``noise_ratio`` times an abundance's.
     """
     mean = library.mean(0)
     _, strengths, directions = np.linalg.svd(library - mean, full_matrices=False)
     spreads = np.sqrt((strengths**2 + _NOISE_FLOOR * noise_ratio) * n_atoms / len(library))
-    matrix = directions.T / spreads
-    weight = torch.tensor(np.pad(matrix, ((0, 0), (0, 1)))).float()
-    bias = torch.tensor(np.append(-mean @ matrix, n_atoms**-0.5)).float()
-    return lambda rows: torch.addmm(bias, torch.from_numpy(rows).float(), weight).numpy()
+    matrix = np.pad(directions.T / spreads, ((0, 1), (0, 1)))
+    matrix[-1] = [*-mean @ matrix[:-1, :-1], n_atoms**-0.5]
+    return matrix.astype(np.float32)
+
+
+def on_spectra(encoder: Encoder, atoms: np.ndarray, matrix: np.ndarray) -> Unmixer:
+    """An encoder of whitened spectra, with the whitening folded into its first product."""
+    weights, folded = encoder.state_dict(), untrained(with_one(atoms), encoder.depth)
+    folded.load_state_dict(weights | {"entry": torch.from_numpy(matrix) @ weights["entry"]})
+    return lambda signals: folded.encode(with_one(signals))

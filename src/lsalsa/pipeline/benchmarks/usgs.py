@@ -18,7 +18,7 @@ from lsalsa.errors import InputError
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
 from lsalsa.pipeline.benchmarks.contest import Contest, Outcome
 from lsalsa.pipeline.benchmarks.simulation import Labelled, simulate
-from lsalsa.pipeline.benchmarks.unmixers import ENCODER, choose_alpha, exact, learn_encoder
+from lsalsa.pipeline.benchmarks.unmixers import choose_alpha, exact, learn_encoders
 from lsalsa.report.figures.canvas import Drawing
 from lsalsa.report.figures.maps import abundance_maps
 from lsalsa.report.scoresheet import Score
@@ -43,7 +43,7 @@ def run(folder: Path, budget: Unmixing, seed: int) -> Outcome:
             simulate(atoms, count, budget.most_atoms, noise, rng)
             for count in (budget.mixtures, budget.validation, budget.validation)
         )
-        encoder = {ENCODER: learn_encoder(atoms, training, validation, noise, budget, seed)}
+        encoders = learn_encoders(atoms, training, validation, noise, budget, seed)
         alphas = {"lasso": choose_alpha(atoms, validation, noise)}
         solvers = {
             "nnls": exact(atoms),
@@ -56,7 +56,7 @@ def run(folder: Path, budget: Unmixing, seed: int) -> Outcome:
                 for source in (testing, rng)
             )
             alpha = choose_alpha(atoms, other.sample(budget.validation, rng), noise)
-            unmixers = solvers | {"lasso_oracle": exact(atoms, alpha=alpha)} | encoder
+            unmixers = solvers | {"lasso_oracle": exact(atoms, alpha=alpha)} | encoders
             setting = f"{cube}_{snr}db"
             estimates = contest.hold(setting, unmixers, test, alphas | {"lasso_oracle": alpha})
             usual = USUAL_ALPHAS[cube][SNRS.index(snr)]
@@ -64,7 +64,7 @@ def run(folder: Path, budget: Unmixing, seed: int) -> Outcome:
             if snr == MAPPED_SNR:
                 title = f"Abundances in {cube.upper()} at {snr} dB"
                 drawings[f"maps-{cube}.png"] = _maps(title, scene, estimates)
-        contest.hold(f"random_{snr}db", solvers | encoder, unseen, alphas)
+        contest.hold(f"random_{snr}db", solvers | encoders, unseen, alphas)
     protocol = contest.protocol(
         _notes(scenes, budget),
         description=(
@@ -104,8 +104,8 @@ def _notes(scenes: Mapping[str, Scene], budget: Unmixing) -> dict[str, str]:
         "Data.": " ".join([*sizes, noise, USGS_CREDIT]),
         "Settings.": (
             f"“random” is {budget.validation:,} further simulated mixtures, of the kind that the "
-            "encoder trains on; the findings do not count it. Each level of noise has its own "
-            "encoder and α, which know the cubes' mean noise and nothing else of them."
+            "encoders train on; the findings do not count it. Each level of noise has its own "
+            "encoders and α, which know the cubes' mean noise and nothing else of them."
         ),
         "lasso_oracle.": (
             "The lasso with α chosen on the cube itself, under another draw of noise. That needs "

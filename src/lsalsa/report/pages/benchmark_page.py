@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from lsalsa.report.pages.document import (
     Block,
@@ -65,44 +64,29 @@ def _best(values: dict[str, float], sign: int) -> str | None:
     return max(values, key=lambda method: sign * values[method], default=None)
 
 
-class _Race(NamedTuple):
-    """The learned method's figure in one setting, beside the best of the others."""
-
-    setting: str
-    own: float
-    rival: str
-    theirs: float
-
-
-def _races(sheet: Scoresheet, name: str) -> Iterator[_Race]:
-    for setting in sheet.protocol.settings:
-        values = sheet.measured(name, setting)
-        own = values.pop(sheet.protocol.learned, math.nan)
-        if rival := _best(values, METRICS[name].sign):
-            yield _Race(setting, own, rival, values[rival])
-
-
 def outcome(sheet: Scoresheet) -> Iterator[Point]:
-    """Whether the learned method wins, in the leading metric and in time."""
-    for name in (sheet.protocol.metric, TIME):
-        metric, races = METRICS[name], list(_races(sheet, name))
-        if not races:
+    """Whether each learned method beats the best of the rest, in the leading metric and in time."""
+    protocol, metric = sheet.protocol, METRICS[sheet.protocol.metric]
+    for method in protocol.learned:
+        ahead: list[str] = []
+        behind: list[str] = []
+        times = []
+        for setting in protocol.settings:
+            values, spent = (sheet.measured(name, setting) for name in (protocol.metric, TIME))
+            own, time = values.get(method, math.nan), spent.get(method, math.nan)
+            rest = {other: values[other] for other in values if other not in protocol.learned}
+            if rival := _best(rest, metric.sign):
+                group = ahead if metric.sign * (own - rest[rival]) > 0 else behind
+                group.append(f"{setting} ({metric.show(own)}; {rival} {metric.show(rest[rival])})")
+                times.append((time, spent[rival] / time, min(map(spent.__getitem__, rest)) / time))
+        if not times:
             continue
-        wins = [race for race in races if metric.sign * (race.own - race.theirs) > 0]
-        if name == TIME:
-            claim = "the fastest"
-            text = (
-                f"It takes {span(race.own for race in races)} µs a signal, and the fastest other "
-                f"method {span(race.theirs / race.own for race in races)} times as long."
-            )
-        else:
-            claim, show = f"best in {metric.title}", metric.show
-            groups = {"Ahead": wins, "Behind": [race for race in races if race not in wins]}
-            cases = {
-                word: [f"{r.setting} ({show(r.own)}; {r.rival} {show(r.theirs)})" for r in group]
-                for word, group in groups.items()
-            }
-            text = " ".join(f"{word} on {listing(each)}." for word, each in cases.items() if each)
-        count = f"{claim} in {len(wins)} of {len(races)} settings"
-        verdict = count if len(races) > 1 else claim if wins else f"not {claim}"
-        yield Point(f"On {sheet.name}, {sheet.protocol.learned} is {verdict}.", text)
+        own_times, best, fastest = zip(*times, strict=True)
+        groups = {"Ahead": ahead, "Behind": behind}
+        text = "".join(f"{word} on {listing(cases)}. " for word, cases in groups.items() if cases)
+        yield Point(
+            f"On {sheet.name}, {method} wins {len(ahead)} of {len(times)} in {metric.title}, and "
+            f"{sum(ratio > 1 for ratio in fastest)} of {len(times)} in time.",
+            f"{text}It takes {span(own_times)} µs a signal. The most accurate rival takes "
+            f"{span(best)} times as long, and the fastest {span(fastest)} times.",
+        )
