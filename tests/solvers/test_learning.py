@@ -191,3 +191,15 @@ def test_an_alpha_that_kills_every_atom_is_named_once(signals):
     with pytest.warns(InputWarning, match="alpha = 50 is so large") as caught:
         lsalsa.learn_dictionary(signals, 5, 50, steps=4)
     assert len(caught) == 1
+
+
+def test_automatic_alpha_keeps_mixtures_of_few_spectra_among_more_atoms():
+    signals = peaks(3)[1]
+    assert lost(lsalsa.learn_dictionary(signals, 16, steps=16, batch_size=128), signals) < 0.08
+
+
+def test_automatic_alpha_says_when_sparsity_costs_the_signal():
+    noise = np.random.default_rng(0).normal(size=(200, 20))
+    with pytest.warns(InputWarning, match="unexplained.*times smaller") as caught:
+        lsalsa.learn_dictionary(noise, 20, steps=8, batch_size=64)
+    assert len(caught) == 1

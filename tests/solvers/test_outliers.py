@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 import torch
 
+import lsalsa
 from lsalsa import InputError, arrays
 from lsalsa.errors import InputWarning
-from lsalsa.solvers.outliers import set_aside_wild, wild_rows
+from lsalsa.solvers.outliers import tame_rows, wild_rows
 
 RNG = np.random.default_rng(0)
 SPECTRA = RNG.random((200, 12))
@@ -47,8 +48,35 @@ def test_ordinary_data_have_none(signals):
 def test_one_message_names_the_rows_and_a_marked_column_is_refused():
     signals = SPECTRA.copy()
     signals[[4, 9], 2] = -9999
-    with pytest.warns(InputWarning, match=r"rows 5, 10 \(first -9999, in column 3\)"):
-        set_aside_wild(signals, first_row=1)
+    with pytest.warns(InputWarning, match=r"rows 4, 9 \(first -9999, in column 2;"):
+        tame_rows(signals)
     signals[:, 2] = -9999
     with pytest.raises(InputError, match=r"192 more .* column 2.*drop those columns"):
-        set_aside_wild(signals)
+        tame_rows(signals)
+
+
+@pytest.mark.parametrize(
+    "learn",
+    [
+        lambda rows: lsalsa.fit(rows, steps=3, alpha=0.1),
+        lambda rows: (
+            lsalsa.SparseEncoder(4, alpha=0.1, max_steps=3, random_state=0).fit(rows).encoder_
+        ),
+        lambda rows: lsalsa.train(
+            lsalsa.make_encoder("lista", lsalsa.Dictionary(np.eye(5), 0.1), 1), rows, max_steps=3
+        ),
+    ],
+)
+def test_every_way_to_learn_ignores_a_marked_row(learn):
+    rows = np.random.default_rng(0).random((40, 5))
+    with pytest.warns(lsalsa.InputWarning, match="row 7 ") as caught:
+        model = learn(np.insert(rows, 7, -1.23e34, axis=0))
+    assert len([each for each in caught if each.category is lsalsa.InputWarning]) == 1
+    np.testing.assert_array_equal(model.encode(rows), learn(rows).encode(rows))
+
+
+def test_an_image_with_marks_is_refused():
+    images = np.random.default_rng(0).random((4, 12, 12))
+    images[2, :3, :3] = -9999
+    with pytest.raises(lsalsa.InputError, match=r"image 2 .*9999"):
+        lsalsa.fit(images, kind="image")

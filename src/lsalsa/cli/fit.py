@@ -30,7 +30,10 @@ def fit(
         int | None, Option(help="Atoms for each source. By default, chosen from the signals' size.")
     ] = None,
     alpha: Annotated[
-        float | None, Option(help="Higher is sparser. By default, 89% of the codes are zero.")
+        float | None, Option(help="Higher is sparser. By default, up to 89% of the codes are zero.")
+    ] = None,
+    constraint: Annotated[
+        Literal["nonnegative"] | None, Option(help="Keep the atoms and the codes non-negative.")
     ] = None,
     depth: Annotated[int | None, Option(help="Layers: 5, or 3 for a separator.")] = None,
     steps: Annotated[
@@ -79,6 +82,7 @@ def fit(
         kind=next(iter(kinds)),
         atoms=atoms,
         alpha=alpha,
+        constraint=constraint,
         depth=depth,
         steps=steps,
         patch=patch,

@@ -15,6 +15,7 @@ from lsalsa.errors import InputError
 from lsalsa.signals.splits import hold_out, tenth
 from lsalsa.solvers.exact import solve
 from lsalsa.solvers.learning import learn_dictionary
+from lsalsa.solvers.outliers import tame_rows
 from lsalsa.training.recipe import Hardware
 
 _FLOATS = [np.float64, np.float32]
@@ -79,6 +80,8 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         device = named_device(self.device)
         refuse_masks(X, "signals")
         signals = validate_data(self, X, dtype=_FLOATS, ensure_min_samples=2)
+        if len(tame := tame_rows(signals)) < len(signals):
+            signals = signals[tame]
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         steps = self.max_steps or min(3000, 2 * len(signals))
         dictionary = learn_dictionary(
@@ -87,6 +90,7 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             self.alpha,
             steps=min(200, max(10, len(signals) // 4)),
             batch_size=min(512, 4 * len(signals)),
+            outliers="keep",
             seed=seed,
             device=device,
         )

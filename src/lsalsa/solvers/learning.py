@@ -18,7 +18,7 @@ from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha
 from lsalsa.solvers.exact import optimal_codes, warn_of_large_alpha
-from lsalsa.solvers.outliers import set_aside_wild
+from lsalsa.solvers.outliers import tame_rows
 
 _TOLERANCE, _FISTA_DEPTH = 1e-2, 200
 #: An atom is dead once this many signals for each atom have passed without using it.
@@ -65,7 +65,7 @@ def learn_dictionary(
         By default, as many as there are features.
     alpha : float or "auto"
         ``auto`` is the paper's rule: the smallest α that makes 89% of the optimal codes zero.
-        With few atoms it is smaller, so as to keep the fit.
+        Where that would lose much of the signals, it is smaller, or a warning says so.
     constraint : None or "nonnegative"
         Keeps both atoms and codes non-negative. α may then be 0.
     outliers : "set aside" or "keep"
@@ -98,8 +98,8 @@ def learn_dictionary(
         raise InputError(f"there is no learning method {method!r}; use 'online' or 'sgd'")
     device = arrays.device_of(signals) if device is None else torch.device(device)
     nonnegative = constraint is not None
-    aside = set_aside_wild(signals) if outliers == "set aside" else []
-    draw, unit = _sampler(signals, aside, nonnegative, seed, device)
+    tame = tame_rows(signals) if outliers == "set aside" else slice(None)
+    draw, unit = _sampler(signals, tame, nonnegative, seed, device)
     sample = draw(0, max(256, min(2000, 200_000 // n_atoms)))
     best_alpha = partial(choose_alpha, signals=sample, constraint=constraint)
 
@@ -107,7 +107,7 @@ def learn_dictionary(
         state = _State(**saved)
     else:
         atoms = _fresh_atoms(draw(1, n_atoms), seed, nonnegative)
-        start = best_alpha(atoms) if fixed is None else fixed / unit
+        start = best_alpha(atoms, quiet=True) if fixed is None else fixed / unit
         products = atoms.new_zeros(n_atoms, n_atoms), torch.zeros_like(atoms)
         state = _State(atoms, *products, atoms.new_zeros(n_atoms), start, nonnegative=nonnegative)
 
@@ -115,7 +115,7 @@ def learn_dictionary(
     for step in bar:
         batch = draw(step + 2, batch_size)
         if fixed is None and step and step in (steps // 8, steps // 2):
-            state.alpha = best_alpha(state.atoms)
+            state.alpha = best_alpha(state.atoms, quiet=True)
         current = Dictionary(state.atoms, state.alpha, constraint=constraint)
         if method == "online":
             codes = arrays.to_tensor(
@@ -140,11 +140,11 @@ def learn_dictionary(
 
 
 def _sampler(
-    signals: Array, aside: Array, nonnegative: bool, seed: int, device: torch.device
+    signals: Array, tame: Array, nonnegative: bool, seed: int, device: torch.device
 ) -> tuple[Callable[[int, int], Tensor], float]:
     """A function from (draw number, size) to non-zero signals of mean energy 1, and that unit."""
-    norms, kept, positive = np.zeros(len(signals)), np.ones(len(signals), bool), False
-    kept[aside] = False
+    norms, kept, positive = np.zeros(len(signals)), np.zeros(len(signals), bool), False
+    kept[tame] = True
     for at in arrays.blocks(*signals.shape):
         rows = arrays.to_numpy(signals[at]).astype(float)
         rows[~kept[at]] = 0

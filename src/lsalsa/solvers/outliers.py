@@ -37,24 +37,31 @@ def wild_rows(signals: Array) -> np.ndarray:
     return np.flatnonzero(peaks > limit)
 
 
-def set_aside_wild(signals: Array, what: str = "signals", first_row: int = 0) -> np.ndarray:
-    """``wild_rows``, named in one warning that counts rows from ``first_row``.
-
-    They are refused if they leave too few others.
-    """
+def tame_rows(signals: Array, what: str = "signals") -> np.ndarray:
+    """The rows to learn from. The wild ones are named, or refused if they leave too few."""
     wild = wild_rows(signals)
+    tame = np.delete(np.arange(len(signals)), wild)
     if not len(wild):
-        return wild
+        return tame
     row = arrays.to_numpy(signals[int(wild[0])])
     column = int(_sizes(row).argmax())
     found = (
-        f"{what} hold values far beyond all others in {masks.name_rows(wild + first_row)} "
-        f"(first {row[column]:.6g}, in column {column + first_row}), as marks for missing data are"
+        f"{what} hold values far beyond all others in {masks.name_rows(wild)} "
+        f"(first {row[column]:.6g}, in column {column}; both count from 0), "
+        "as marks for missing data are"
     )
-    if len(signals) - len(wild) < max(_LEAST_ROWS, _FEW * len(signals)):
+    if len(tame) < max(_LEAST_ROWS, _FEW * len(signals)):
         raise InputError(f"{found}; drop those columns, or fill in those values")
     warn(f"{found}; these {len(wild)} of {len(signals)} rows are set aside")
-    return wild
+    return tame
+
+
+def no_data_mark(image: np.ndarray) -> float | None:
+    """A pixel that holds such a mark. A lone bright pixel, such as a star, is none."""
+    rows = image.reshape(len(image), -1)
+    sizes = _sizes(rows)
+    peaks = sizes.max(axis=1)
+    return float(rows.flat[sizes.argmax()]) if _below_marks(rows, peaks) < np.inf else None
 
 
 def _sizes(values: Array) -> np.ndarray:

@@ -15,6 +15,7 @@ from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
 from lsalsa.signals.rows import Rows, Subset
 from lsalsa.signals.splits import hold_out, paired, tenth
+from lsalsa.solvers.outliers import tame_rows
 from lsalsa.training.fit import fit
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.saturation import source_task
@@ -111,6 +112,11 @@ def _checked(
     return rows
 
 
+def _tamed(parts: list[np.ndarray], what: str) -> list[np.ndarray]:
+    tame = tame_rows(parts[0], what)
+    return parts if len(tame) == len(parts[0]) else [part[tame] for part in parts]
+
+
 def _hold_out(parts: list[np.ndarray], seed: int) -> tuple[list[Rows], list[np.ndarray]]:
     count = len(parts[0])
     if count < 2:
@@ -131,7 +137,7 @@ def _code_examples(
                     f"{len(parts[0])} {prefix}signals came with {len(parts[1])} codes; "
                     "give one each"
                 )
-        return parts
+        return _tamed(parts, f"the {prefix}signals")
 
     training = examples("", signals, codes)
     if validation is None:
@@ -149,9 +155,8 @@ def _source_examples(separator: Separator, signals: Any, validation: Any, seed: 
     def by_source(given: Any) -> list[np.ndarray]:
         if not isinstance(given, Mapping) or set(given) != set(names):
             raise InputError(f"a separator needs clean signals by name, for each of {names}")
-        return [
-            _checked(separator.rows(given[n], f"signals of {n}"), f"signals of {n}") for n in names
-        ]
+        titled = ((given[name], f"signals of {name}") for name in names)
+        return [_tamed([_checked(separator.rows(*each), each[1])], each[1])[0] for each in titled]
 
     training: list[Any] = by_source(signals)
     if validation is None:

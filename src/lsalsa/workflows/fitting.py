@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -42,6 +42,7 @@ def fit(
     kind: Kind = "rows",
     atoms: int | None = None,
     alpha: float | None = None,
+    constraint: Literal["nonnegative"] | None = None,
     depth: int | None = None,
     steps: int | None = None,
     patch: int | None = None,
@@ -61,6 +62,8 @@ def fit(
     kind : "rows" or "image"
     atoms, alpha, depth, steps, patch : optional
         By default, chosen from the data. ``atoms`` counts those of one source.
+    constraint : "nonnegative", optional
+        Keeps the atoms and the codes non-negative, as amounts are.
     background : "auto", "black" or "white"
         The colour of nothing: white for dark ink on paper.
     by_position : bool
@@ -83,6 +86,8 @@ def fit(
             sample.training,
             settings.n_atoms(width, len(sources)),
             settings.alpha or "auto",
+            constraint=constraint,
+            outliers="keep",  # They were looked for in the whole table, by its own row numbers.
             steps=settings.dictionary_steps,
             seed=seed,
             device=device,

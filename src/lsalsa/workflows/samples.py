@@ -13,6 +13,7 @@ from lsalsa.signals.columns import match_columns
 from lsalsa.signals.levels import to_grey, to_signals
 from lsalsa.signals.patches import random_patches
 from lsalsa.signals.splits import MOST_HELD_OUT, hold_out, tenth
+from lsalsa.solvers.outliers import no_data_mark, tame_rows
 from lsalsa.workflows.inputs import Kind, as_images, as_table, check_kind
 from lsalsa.workflows.settings import Settings
 
@@ -74,9 +75,10 @@ def _from_tables(
     for name, table in tables.items():
         what, rows = title(name, given), table.values
         labels = None if settings.by_position else table.columns
-        if len(rows) < 3:
+        usable = tame_rows(rows, f"the signals of {what}")
+        if (count := len(usable)) < 3:
             raise InputError(
-                f"{what} has {len(rows)} of the 3 rows needed to train, validate and test; give "
+                f"{what} has {count} of the 3 rows needed to train, validate and test; give "
                 "one signal a row, and hundreds if you can"
             )
         if rows.shape[1] != width and not (names and labels):
@@ -85,8 +87,8 @@ def _from_tables(
                 "give all sources the same columns"
             )
         columns = match_columns(rows, labels, width, names, what)
-        shares = [at[: _training_size(width)] for at in share_out(len(rows), tenth(len(rows)), rng)]
-        note(f"Of the {len(rows):,} rows of {what}, {_shares(shares)}.")
+        shares = [usable[at[: _training_size(width)]] for at in share_out(count, tenth(count), rng)]
+        note(f"Of the {count:,} rows of {what}, {_shares(shares)}.")
         # Sorting reads a memory-mapped file from front to back.
         parts = (np.array(rows[np.sort(at)][:, columns]) for at in shares)
         sources[name] = Sample(*(p if p.dtype == np.float32 else p.astype(float) for p in parts))
@@ -125,6 +127,13 @@ def _grey(data: Array, patch: int, what: str) -> list[np.ndarray]:
         )
     if small := sum(side < patch for side in sides):
         note(f"In {what}, {small:,} images are smaller than a patch, and were mirrored to fit.")
+    for number, image in enumerate(images):
+        is_wide = image.min() < -2 or image.max() > 2
+        if is_wide and (mark := no_data_mark(image)):
+            raise InputError(
+                f"image {number} of {what}, counting from 0, has pixels of {mark:.4g}, like marks "
+                "for no data; fill them or crop them off"
+            )
     if (brightest := max(image.max() for image in images)) > 2:
         warn(
             f"the pixels of {what} reach {brightest:.3g}, and floats are taken as they are; the "

@@ -14,6 +14,7 @@ from lsalsa.datasets.catalog import DATASETS, load_dataset
 from lsalsa.errors import InputError
 from lsalsa.pipeline.params import Params, Source
 from lsalsa.signals.splits import split_images
+from lsalsa.solvers.outliers import tame_rows
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,9 @@ def read_source(params: Params, source: Source, are_images: bool) -> Collection:
         labels = np.array([file.parent.as_posix() for file in content.paths])
     if source.labels and labels is None:
         labels = read_labels(params.inputs[source.labels], count=len(items))
+    if not are_images and len(tame := tame_rows(items, f"the rows of {source.data}")) < len(items):
+        notes.append(f"{len(items) - len(tame):,} rows with marks for no data were left out.")
+        items, labels = items[tame], None if labels is None else labels[tame]
     if labels is not None:
         classes, labels = np.unique(labels, return_inverse=True)
         if len(classes) < 2:
