@@ -29,14 +29,16 @@ def sheet(metric="sre", ours=(5.0, 8.0, 9.0)):
 )
 def test_the_findings_say_where_the_learned_method_wins_and_loses(metric, won, lost):
     (point,) = outcome(sheet(metric))
-    assert point.lead == f"On toy, net wins 1 of 2 in {metric.upper()}, and 0 of 2 in time."
+    assert point.lead == (
+        f"On toy, net wins 1 of 2 settings in {metric.upper()}, and wins 0 of 2 settings in time."
+    )
     assert re.match(rf"Ahead on {won} \(.*; solver 7\.00\)\. Behind on {lost} ", point.text)
     assert point.text.endswith("rival takes 5.00 times as long, and the fastest 0.500 times.")
 
 
 def test_a_learned_method_that_diverged_has_lost():
     (point,) = outcome(sheet(ours=(math.nan, 8.0, 9.0)))
-    assert "1 of 2 in SRE" in point.lead
+    assert "1 of 2 settings in SRE" in point.lead
 
 
 def test_a_published_figure_is_marked_and_never_the_best():

@@ -85,8 +85,12 @@ def outcome(sheet: Scoresheet) -> Iterator[Point]:
         groups = {"Ahead": ahead, "Behind": behind}
         text = "".join(f"{word} on {listing(cases)}. " for word, cases in groups.items() if cases)
         yield Point(
-            f"On {sheet.name}, {method} wins {len(ahead)} of {len(times)} in {metric.title}, and "
-            f"{sum(ratio > 1 for ratio in fastest)} of {len(times)} in time.",
+            f"On {sheet.name}, {method} {_tally(len(ahead), len(times))} in {metric.title}, and "
+            f"{_tally(sum(ratio > 1 for ratio in fastest), len(times))} in time.",
             f"{text}It takes {span(own_times)} µs a signal. The most accurate rival takes "
             f"{span(best)} times as long, and the fastest {span(fastest)} times.",
         )
+
+
+def _tally(wins: int, settings: int) -> str:
+    return f"wins {wins} of {settings} settings" if settings > 1 else "wins" if wins else "loses"
