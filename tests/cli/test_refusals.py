@@ -93,7 +93,7 @@ def test_a_full_disk_is_seen_in_advance(shell, monkeypatch):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_keeps_the_old_output(shell, monkeypatch, stop):
     Path("c.npy").write_text("old")
-    monkeypatch.setattr(Encoder, "encode", lambda *_: signal.raise_signal(stop))
+    monkeypatch.setattr(Encoder, "encode", lambda *_, **__: signal.raise_signal(stop))
     # A test run in the background starts with SIGINT ignored.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

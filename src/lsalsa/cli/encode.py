@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
@@ -32,6 +32,10 @@ def encode(
     tol: Annotated[
         float | None, Option(help="With --exact, the largest relative gap: 1e-5 by default.")
     ] = None,
+    precision: Annotated[
+        Literal["float32", "bfloat16"],
+        Option(help="Of the products. bfloat16 is faster on CPUs with AVX512-BF16."),
+    ] = "float32",
     stride: Annotated[
         int | None, Option(help="Images: pixels between patches. By default, none overlap.")
     ] = None,
@@ -56,7 +60,15 @@ def encode(
     check_outputs([output], [model, path])
     writer, encoder, given = writer_for(output), lsalsa.load(model), read(path, table)
     codes = CodeStream(
-        encoder, array_of(given), kind_of(given), exact, tol, stride, by_position, wants_bars()
+        encoder,
+        array_of(given),
+        kind_of(given),
+        exact,
+        tol,
+        precision,
+        stride,
+        by_position,
+        wants_bars(),
     )
     (count, n_atoms), non_zeros = codes.shape, []
     files = [output, output.with_name(f"{output.name}.json")] if codes.grid else [output]

@@ -1,7 +1,8 @@
 """What all encoders share."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import cache
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import torch
 from torch import Tensor, nn
@@ -14,6 +15,7 @@ from lsalsa.errors import InputError
 from lsalsa.signals.columns import in_order
 
 MAX_DEPTH = 100_000
+Precision: TypeAlias = Literal["float32", "bfloat16"]
 
 
 def soft(values: Tensor, threshold: Tensor, nonnegative: bool = False) -> Tensor:
@@ -98,10 +100,14 @@ class Encoder(nn.Module):
         ordered = in_order(signals, self.signal_format.columns)
         return arrays.as_rows(ordered, what, self.dictionary.n_features)
 
-    def encode(self, signals: Array) -> Array:
-        """Return the codes, (n_signals, n_atoms), of ``signals``, (n_signals, n_features)."""
+    def encode(self, signals: Array, *, precision: Precision = "float32") -> Array:
+        """Return the codes, (n_signals, n_atoms), of ``signals``, (n_signals, n_features).
+
+        With ``precision="bfloat16"`` the operands of each product are rounded to 8 bits, and the
+        sums and the codes stay float32. It needs a CPU with AVX512-BF16, or else changes nothing.
+        """
         signals = self.rows(signals)
-        return arrays.like(self.runner()(signals), signals)
+        return arrays.like(self.runner(precision)(signals), signals)
 
     def separate(self, signals: Array) -> dict[str, Array]:
         """Return each source's part of ``signals``, by name."""
@@ -125,18 +131,20 @@ class Encoder(nn.Module):
         """Each source's part, in the dictionary's order."""
         return [codes[:, each.span] @ self.atoms[each.span] for each in self.dictionary.sources]
 
-    def runner(self) -> CompiledRunner | TorchRunner:
+    def runner(self, precision: Precision = "float32") -> CompiledRunner | TorchRunner:
         """The folded form, rebuilt whenever a weight has changed.
 
         To edit a few entries, use ``torch.no_grad()``: through ``.data`` torch keeps no record,
         and only a change to most of a weight is sure to be noticed.
         """
+        if precision not in get_args(Precision):
+            raise InputError(f"precision must be 'float32' or 'bfloat16', not {precision!r}")
         # A fused optimiser keeps no record either, and a GPU's values are too dear to watch.
         # With nothing to pack there, folding anew costs little.
         if not has_kernels(self.atoms) or self._folded is None or not self._folded.is_current():
             with torch.inference_mode(False), torch.no_grad():
                 self._folded = _Folded(self)
-        return self._folded.runner
+        return self._folded.runner(precision)
 
     def _penalties(self) -> Tensor:
         return torch.from_numpy(self.dictionary.penalties(self.options["alpha"]))
@@ -157,10 +165,10 @@ class Encoder(nn.Module):
 
 
 class _Folded:
-    """A runner, with enough about the weights that it came from to tell when it is stale."""
+    """Runners, with enough about the weights that they came from to tell when they are stale."""
 
     def __init__(self, encoder: Encoder) -> None:
-        self.runner = encoder.fold().runner()
+        self.runner = cache(encoder.fold().runner)
         self._tables: list[dict[str, Any]] = [encoder._parameters, encoder._buffers]
         # Holding the weights keeps their addresses from being reused.
         self._weights = [weight.detach() for table in self._tables for weight in table.values()]

@@ -24,8 +24,9 @@ from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.errors import InputError
 from lsalsa.kernels.layers import run_layers
-from lsalsa.kernels.product import aligned_zeros, pack
+from lsalsa.kernels.product import aligned_zeros, pack, pack_bfloat16, to_bfloat16
 from lsalsa.kernels.threads import map_rows
+from lsalsa.kernels.vectors import HAS_BFLOAT16
 
 Weight: TypeAlias = float | Tensor
 
@@ -78,8 +79,12 @@ class Plan:
             )
         ]
 
-    def runner(self) -> "CompiledRunner | TorchRunner":
-        return CompiledRunner(self) if has_kernels(self.entry) else TorchRunner(self)
+    def runner(self, precision: str = "float32") -> "CompiledRunner | TorchRunner":
+        """Where bfloat16 is asked for and cannot be had, the plan's own precision serves."""
+        if not has_kernels(self.entry):
+            return TorchRunner(self)
+        is_possible = HAS_BFLOAT16 and self.entry.dtype == torch.float32
+        return CompiledRunner(self, bfloat16=is_possible and precision == "bfloat16")
 
 
 def has_kernels(weight: Tensor) -> bool:
@@ -89,15 +94,17 @@ def has_kernels(weight: Tensor) -> bool:
 class CompiledRunner:
     """Runs a plan on all cores of the CPU."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.entry, self.mixing = (pack(arrays.to_numpy(m)) for m in (plan.entry, plan.mixing))
-        self.n_atoms, self.reach = len(plan.mixing), self.entry.dtype.type(plan.reach)
+    def __init__(self, plan: Plan, bfloat16: bool = False) -> None:
+        entry, mixing = map(arrays.to_numpy, (plan.entry, plan.mixing))
+        self.entry, self.mixing = map(pack_bfloat16 if bfloat16 else pack, (entry, mixing))
+        self.dtype, self.bfloat16 = entry.dtype, bfloat16
+        self.n_atoms, self.reach = len(plan.mixing), self.dtype.type(plan.reach)
         self.cost = plan.entry.numel() + len(plan.layers) * plan.mixing.numel()
         self.output = self._table([plan.threshold, plan.gain])
         self.layers = self._table(plan.layer_rows()).reshape(-1, 13, self.output.shape[1])
 
     def _table(self, rows: Sequence[Weight]) -> np.ndarray:
-        table = aligned_zeros(len(rows), self.n_atoms, np.empty(0, self.entry.dtype))
+        table = aligned_zeros(len(rows), self.n_atoms, np.empty(0, self.dtype))
         for line, weight in zip(table, rows, strict=True):
             line[: self.n_atoms] = arrays.to_numpy(weight)
         return table
@@ -105,13 +112,15 @@ class CompiledRunner:
     def fill(self, signals: np.ndarray, codes: np.ndarray) -> bool:
         """Encode on the calling thread; return whether all codes are finite."""
         block = kernel_input(signals, codes.dtype)
+        if self.bfloat16:
+            block = to_bfloat16(block)
         return run_layers(
             block, self.entry, self.mixing, self.layers, self.output, self.reach, codes
         )
 
     def __call__(self, signals: Array) -> np.ndarray:
         rows = arrays.to_numpy(signals)
-        codes = np.empty((len(rows), self.n_atoms), self.entry.dtype)
+        codes = np.empty((len(rows), self.n_atoms), self.dtype)
         if not all(map_rows(lambda at: self.fill(rows[at], codes[at]), len(rows), self.cost)):
             _explain_overflow(rows)
         return codes

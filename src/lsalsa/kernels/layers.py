@@ -55,12 +55,13 @@ def run_layers(
 ) -> bool:
     """Fill ``codes``, and return whether they are all finite.
 
-    A NaN or an infinity in a signal reaches its code, so this checks the signals too.
+    A NaN or an infinity in a signal reaches its code, so this checks the signals too. If the
+    signals and the matrices are bfloat16, so is z; the state and all sums stay float32.
     """
     n_atoms = codes.shape[1]
     height = min(BLOCK_ROWS, len(signals))
     b, v = aligned_zeros(height, n_atoms, codes), aligned_zeros(height, n_atoms, codes)
-    s, z = aligned_zeros(height, n_atoms, codes), aligned_zeros(height, n_atoms, codes)
+    s, z = aligned_zeros(height, n_atoms, codes), aligned_zeros(height, n_atoms, entry)
     flat_b, flat_v, flat_s = b.reshape(-1), v.reshape(-1), s.reshape(-1)
     faults = 0
     for start in range(0, len(signals), BLOCK_ROWS):

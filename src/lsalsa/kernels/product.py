@@ -39,6 +39,26 @@ def pack(matrix: np.ndarray) -> np.ndarray:
     return panels
 
 
+def pack_bfloat16(matrix: np.ndarray) -> np.ndarray:
+    """``pack`` of a float32 ``matrix``, with each two of its rows in one, entry beside entry."""
+    rounded = to_bfloat16(np.ascontiguousarray(matrix.T))
+    return pack(rounded.view(np.uint32).T).view(np.uint16)
+
+
+@kernel
+def to_bfloat16(rows: np.ndarray) -> np.ndarray:
+    """The bits of float32 ``rows``, rounded to nearest even, and padded to an even width."""
+    count, width = rows.shape
+    rounded = np.empty((count, width + width % 2), np.uint16)
+    bits = rows.view(np.uint32)
+    for i in range(count):
+        rounded[i, -1] = 0
+        for j in range(width):
+            nearest = np.uint32(bits[i, j] + np.uint32(0x7FFF) + (bits[i, j] >> 16 & 1)) >> 16
+            rounded[i, j] = nearest if rows[i, j] == rows[i, j] else 0x7FC0
+    return rounded
+
+
 @kernel
 def add_product(
     left: np.ndarray, panels: np.ndarray, out: np.ndarray, n_rows: int, width: int

@@ -7,7 +7,7 @@ time repacking the same small matrix. LLVM lowers these vectors to whatever the 
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
@@ -21,6 +21,9 @@ VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else
 #: A tile of 6 × 4 sums needs 32 registers; x86 before AVX-512 has 16.
 TILE_ROWS = 6
 TILE_VECTORS = 2 if "+sse" in _FEATURES and "+avx512f" not in _FEATURES else 4
+HAS_BFLOAT16 = "+avx512bf16" in _FEATURES and "+avx512f" in _FEATURES
+#: NumPy has no bfloat16, so an array of them is one of their bits.
+_BFLOAT16 = types.uint16
 
 
 class _Emitter:
@@ -54,8 +57,27 @@ class _Emitter:
     def store(self, value: Any, *place: Any) -> None:
         self.builder.store(value, self._pointer(*place), align=self.bits // 8)
 
+    def store_bfloat16(self, value: Any, *place: Any) -> None:
+        halves = ir.VectorType(ir.IntType(16), self.lanes)
+        rounded = self._instruction("vcvtneps2bf16 $1, $0", "=v,v", halves, value)
+        pointer = self.builder.bitcast(self.address(*place), halves.as_pointer())
+        self.builder.store(rounded, pointer, align=2)
+
+    def accumulate_pairs(self, left: Any, right: Any, total: Any) -> None:
+        """Each lane holds two bfloat16. Both products are added to its float32 sum."""
+        operands = self.builder.load(total), left, right
+        added = self._instruction("vdpbf16ps $3, $2, $0", "=v,0,v,v", self.vector, *operands)
+        self.builder.store(added, total)
+
+    def _instruction(self, text: str, registers: str, result: Any, *operands: Any) -> Any:
+        # LLVM's own names for these change their types from one version to the next.
+        binding.initialize_native_asmparser()
+        kind = ir.FunctionType(result, [each.type for each in operands])
+        return self.builder.asm(kind, text, registers, operands, side_effect=False)
+
     def broadcast(self, *place: Any) -> Any:
-        return self.spread(self.builder.load(self.address(*place)))
+        pointer = self.builder.bitcast(self.address(*place), self.scalar.as_pointer())
+        return self.spread(self.builder.load(pointer, align=2))
 
     def spread(self, scalar: Any) -> Any:
         lane = ir.IntType(32)
@@ -107,12 +129,14 @@ def tile(n_rows: int, n_vectors: int) -> Any:
                 for line in places
             ]
             inner = context.make_array(panel)(context, builder, values[2]).shape
+            step = values[4].type(2 if panel.dtype == _BFLOAT16 else 1)
+            accumulate = emit.accumulate_pairs if panel.dtype == _BFLOAT16 else emit.accumulate
             with cgutils.for_range(builder, builder.extract_value(inner, 0)) as loop:
-                weights = [emit.load(b, loop.index, j) for j in offsets]
+                weights = [emit.load(b, loop.index, builder.mul(j, step)) for j in offsets]
                 for i, line in zip(rows, sums, strict=True):
-                    entry = emit.broadcast(a, i, loop.index)
+                    entry = emit.broadcast(a, i, builder.mul(loop.index, step))
                     for weight, total in zip(weights, line, strict=True):
-                        emit.accumulate(entry, weight, total)
+                        accumulate(entry, weight, total)
             for line, targets in zip(sums, places, strict=True):
                 for total, place in zip(line, targets, strict=True):
                     emit.store(builder.load(total), *place)
@@ -141,7 +165,8 @@ def recombine(
             terms = [emit.load(matrix, loop.index, at) for matrix in inputs]
             terms.insert(0, emit.soft(terms[0], threshold, values[1]))
             for i, target in enumerate(outputs):
-                emit.store(emit.dot(weights[4 * i : 4 * i + 4], terms), target, loop.index, at)
+                store = emit.store_bfloat16 if made[i].dtype == _BFLOAT16 else emit.store
+                store(emit.dot(weights[4 * i : 4 * i + 4], terms), target, loop.index, at)
 
     return types.void(layer, layer.dtype, given, made, types.intp, types.intp, types.intp), generate
 

@@ -10,7 +10,7 @@ from tqdm.auto import tqdm
 from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.dictionary import Dictionary
-from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.base import Encoder, Precision
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError, note, warn
 from lsalsa.signals.levels import to_grey, to_signals
@@ -27,6 +27,7 @@ def encode(
     kind: Kind | None = None,
     exact: bool = False,
     tol: float | None = None,
+    precision: Precision = "float32",
     stride: int | None = None,
     by_position: bool = False,
     progress: bool = False,
@@ -41,12 +42,14 @@ def encode(
         What ``data`` is; by default, what the model was fitted on.
     exact, tol
         Give optimal codes, in float64, with a relative duality gap of ``tol`` (1e-5).
+    precision : "float32" or "bfloat16"
+        See :meth:`Encoder.encode`.
     stride : int, optional
         Pixels between patches. By default, none overlap.
     by_position : bool
         Ignore the names of a table's columns.
     """
-    stream = CodeStream(model, data, kind, exact, tol, stride, by_position, progress)
+    stream = CodeStream(model, data, kind, exact, tol, precision, stride, by_position, progress)
     return arrays.like(arrays.fill(np.empty(stream.shape, stream.dtype), stream), data)
 
 
@@ -68,6 +71,7 @@ class CodeStream:
     kind: Kind | None
     exact: bool
     tol: float | None
+    precision: Precision
     stride: int | None
     by_position: bool
     progress: bool
@@ -76,6 +80,8 @@ class CodeStream:
     def __post_init__(self) -> None:
         if self.tol is not None and not self.exact:
             raise InputError("`tol` is the tolerance of `exact=True`; give both")
+        if self.exact and self.precision != "float32":
+            raise InputError("exact codes are float64; drop `precision` or `exact=True`")
         self.tolerance = (
             _TOLERANCE if self.tol is None else arrays.check_positive(self.tol, "`tol`")
         )
@@ -107,14 +113,16 @@ class CodeStream:
         with tqdm(desc="encoding", total=self.shape[0], disable=not self.progress) as bar:
             for block in self._signals:
                 for at in arrays.blocks(len(block), self.shape[1]):
-                    yield self._solve(block[at]) if self.exact else self.encoder.encode(block[at])
+                    yield self._codes(block[at])
                     bar.update(at.stop - at.start)
         if self.gaps.short:
             message = f"{self.gaps.short:,} codes fell short of the tolerance; raise `tol`"
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
-    def _solve(self, signals: np.ndarray) -> np.ndarray:
+    def _codes(self, signals: np.ndarray) -> np.ndarray:
         encoder, gaps = self.encoder, self.gaps
+        if not self.exact:
+            return encoder.encode(signals, precision=self.precision)
         # One count at the end says more than a warning for each block.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             best = solve(encoder.dictionary, signals, tol=self.tolerance, warm_start=encoder)
