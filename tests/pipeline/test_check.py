@@ -4,6 +4,8 @@ import socket
 
 import pytest
 
+from lsalsa.encoders.registry import METHODS
+
 PHOTO = "experiments.tiny.sources.photo"
 
 
@@ -20,6 +22,12 @@ PHOTO = "experiments.tiny.sources.photo"
         ({f"{PHOTO}.data": "digits", f"{PHOTO}.test_images": 9}, f"{PHOTO}.test_images"),
         ({"experiments.tiny.sources.Photo": {"data": "photos"}}, "experiments.tiny.sources"),
         ({"experiments.tiny.patch": None}, "experiments.tiny.sources.digit.data"),
+        ({f"{PHOTO}.weights": [1, 2]}, f"{PHOTO}.weights"),
+        ({f"{PHOTO}.weights": [0] * 10}, f"{PHOTO}.weights"),
+        ({f"{PHOTO}.weights": [1] * 9 + [-1]}, f"{PHOTO}.weights.9"),
+        ({f"{PHOTO}.weights": "nowhere"}, f"{PHOTO}.weights"),
+        ({f"{PHOTO}.weights": "pictures"}, f"{PHOTO}.weights"),
+        ({"experiments.tiny.constraint": "simplex"}, "experiments.tiny.constraint"),
         ({"methods.linear": {"encoder": "lista"}}, "methods.linear"),
         ({"methods.mine": {}}, "methods.mine"),
         ({"methods.lista.options": {"symmetric": True}}, "methods.lista"),
@@ -30,6 +38,13 @@ PHOTO = "experiments.tiny.sources.photo"
 )
 def test_an_impossible_value_is_named(tiny, changes, key):
     assert f"\n  {key}: " in tiny.set(changes).stage("check", fails=True)
+
+
+def test_a_method_that_cannot_serve_the_constraint_is_named(tiny, monkeypatch):
+    monkeypatch.setattr(METHODS["fista"], "constraints", (None,))
+    tiny.stage("check")
+    refusal = tiny.set({"experiments.tiny.constraint": "nonnegative"}).stage("check", fails=True)
+    assert "experiments.tiny.constraint: fista cannot" in refusal and "lsalsa" not in refusal
 
 
 def test_a_linked_folder_is_refused_since_dvc_does_not_look_into_it(tiny, tmp_path):

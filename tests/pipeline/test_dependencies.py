@@ -59,6 +59,11 @@ def test_relative_imports_and_what_a_package_passes_on_are_followed(tmp_path, mo
         ("budgets.tiny.timing.mixture.repeats", 2, {"timing@tiny"}),
         ("budgets.tiny.dictionary.steps", 2, {"dictionary@tiny"}),
         ("budgets.tiny.data.mixture.test", 50, {"data@tiny"}),
+        (
+            "experiments.tiny.constraint",
+            "nonnegative",
+            {"data@tiny", "dictionary@tiny", "codes@tiny", "evaluate@tiny"},
+        ),
         ("run.depths", [1, 2], {"evaluate@tiny", "timing@tiny"}),
         ("trainer.precision", "64-true", {"search@fista", "search@lsalsa", "search@separator"}),
         ("budgets.cpu.dictionary.steps", 2, set()),

@@ -12,10 +12,11 @@ import torch
 from lsalsa.datasets.catalog import DATASETS
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
-from lsalsa.encoders.registry import make_encoder
+from lsalsa.encoders.registry import METHODS, make_encoder
 from lsalsa.errors import InputError
 from lsalsa.pipeline.params import Experiment, Params, Source
 from lsalsa.pipeline.schema import invalid
+from lsalsa.pipeline.steps.dictionaries import read_weights
 
 #: Rows of the result files that a method's name would be mistaken for.
 _RESERVED = ("zero", "optimal", "linear", "true")
@@ -30,8 +31,17 @@ def check_params(params: Params) -> None:
         experiment = params.experiments[name]
         if len({source.casefold() for source in experiment.sources}) < len(experiment.sources):
             faults.append(f"experiments.{name}.sources: two names differ only in case; rename one")
+        for method in dict(params.cells(name)):
+            kind = METHODS.get(params.encoder_of(method)) if method in params.methods else None
+            if kind and experiment.constraint not in kind.constraints:
+                faults.append(
+                    f"experiments.{name}.constraint: {method} cannot serve it; leave out either"
+                )
         for key, source in experiment.sources.items():
-            found = _check_source(params, experiment, source)
+            found = [
+                *_check_source(params, experiment, source),
+                *_check_weights(params, experiment, source),
+            ]
             faults += [f"experiments.{name}.sources.{key}.{fault}" for fault in found]
     if faults:
         raise invalid(faults)
@@ -89,6 +99,24 @@ def _check_hardware(params: Params) -> Iterator[str]:
         yield "workers.gpus: 0 hides the cluster's GPUs; raise it, or use the accelerator auto"
     if not importlib.util.find_spec("ray"):
         yield "workers.address: a cluster needs Ray; run `pip install '.[ray]'`, or set it to local"
+
+
+def _check_weights(params: Params, experiment: Experiment, source: Source) -> Iterator[str]:
+    if isinstance(source.weights, str) and source.weights not in params.inputs:
+        yield f"weights: {source.weights!r} is not under inputs; name a file there, or give a list"
+        return
+    try:
+        weights = read_weights(params, source)
+    except InputError as error:
+        yield f"weights: {error}"
+        return
+    # Otherwise only the data can tell.
+    known = experiment.patch and source.dictionary in (None, "dct")
+    atoms = source.atoms or (known and (experiment.patch or 0) ** 2)
+    if weights is not None and not weights.any():
+        yield "weights: none is above 0, so alpha would do nothing; raise one, or remove this key"
+    elif weights is not None and atoms and len(weights) != atoms:
+        yield f"weights: there are {len(weights)} for {atoms} atoms; give each atom one"
 
 
 def _check_source(params: Params, experiment: Experiment, source: Source) -> Iterator[str]:

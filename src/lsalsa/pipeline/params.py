@@ -18,6 +18,7 @@ from lsalsa.pipeline.schema import (
     Depth,
     Distinct,
     Name,
+    NotNegative,
     Positive,
     Section,
     Some,
@@ -46,15 +47,25 @@ def _table_options(given: object) -> object:
 TableFormat = Annotated[TableOptions, BeforeValidator(_table_options)]
 
 
+def _constraint(name: str) -> str:
+    if name != "nonnegative":
+        raise ValueError(
+            f"the encoders cannot serve {name!r}; use nonnegative or null, or for the simplex "
+            "`lsalsa unmix`"
+        )
+    return name
+
+
 class Source(Section):
     data: Name
     alpha: Positive | Literal["auto"] = "auto"
     atoms: Count | None = None
     dictionary: Name | None = None
+    weights: list[NotNegative] | Name | None = None
     labels: Name | None = None
     size: Count | None = None
     pad: Annotated[int, Field(ge=0)] = 0
-    min_std: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
+    min_std: NotNegative = 0.0
     test_images: Count | None = None
     table: TableFormat = TableOptions()
     dictionary_table: TableFormat = TableOptions()
@@ -78,6 +89,7 @@ class Published(Section):
 class Experiment(Section):
     description: str = ""
     patch: Count | None = None
+    constraint: Annotated[str, AfterValidator(_constraint)] | None = None
     sources: Annotated[dict[Name, Source], Field(min_length=1)]
     published: Published | None = None
 
@@ -194,7 +206,7 @@ def _whole_or_share(gpus: float) -> float:
 class Workers(Section):
     address: Annotated[str, AfterValidator(_address)]
     cpus: Count
-    gpus: Annotated[float, Field(ge=0, allow_inf_nan=False), AfterValidator(_whole_or_share)]
+    gpus: Annotated[NotNegative, AfterValidator(_whole_or_share)]
 
 
 class Params(Section):

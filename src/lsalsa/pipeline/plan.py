@@ -22,7 +22,12 @@ _CELLS = ("run.seed", "run.methods", "run.depths", "run.separator_depths")
 #: ``name`` is the method for a search, and otherwise the experiment. Where work runs is left out.
 KEYS = {
     "data": ("run.seed", "experiments.{name}", "budgets.{budget}.data"),
-    "dictionary": ("run.seed", "experiments.{name}.sources", "budgets.{budget}.dictionary"),
+    "dictionary": (
+        "run.seed",
+        "experiments.{name}.sources",
+        "experiments.{name}.constraint",
+        "budgets.{budget}.dictionary",
+    ),
     "codes": ("experiments.{name}", "budgets.{budget}.targets"),
     "search": ("run.seed", "methods.{name}", "budgets.{budget}.search", "trainer.precision"),
     "evaluate": (*_CELLS, "run.budget", "experiments.{name}"),

@@ -20,6 +20,7 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 Name = Annotated[str, AfterValidator(lambda name: check_name(name, "anything here"))]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(gt=0)]
 Depth = Annotated[int, Field(gt=0, le=100_000)]
 Distinct = Annotated[list[T], AfterValidator(_distinct)]

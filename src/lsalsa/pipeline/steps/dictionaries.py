@@ -12,6 +12,7 @@ from lsalsa.dictionary import Dictionary
 from lsalsa.errors import InputError
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
 from lsalsa.pipeline.params import Params, Source
+from lsalsa.pipeline.plan import entry
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha
@@ -24,7 +25,7 @@ _SAMPLE_ENTRIES = 100_000_000
 
 def make_dictionary(params: Params, name: str) -> None:
     files, sources = Artifacts(name), params.experiments[name].sources
-    settings = (sources, params.budget.dictionary, params.run.seed)
+    settings = entry(params, "dictionary", name)
     inputs = [files.path("data"), ROOT / "_inputs"]
     with saved_progress(f"dictionary@{name}", settings, inputs) as folder:
         parts = {}
@@ -43,18 +44,24 @@ def _for_source(
     width, seed = files.meta["features"], params.run.seed
     rows = np.random.default_rng(seed).permutation(files.usable(key))
     signals = files.source(key, "train")
+    constraint = params.experiments[files.experiment].constraint
+    weights = read_weights(params, source)
     if source.dictionary is None:
-        return learn_dictionary(
+        learned = learn_dictionary(
             signals[np.sort(rows[: _SAMPLE_ENTRIES // width])],
             source.atoms,
             source.alpha,
             **params.budget.dictionary.model_dump(),
+            constraint=constraint,
             seed=seed,
             device=choose_device(params.trainer.accelerator),
             progress=True,
             checkpoint=checkpoint,
         )
-    if source.dictionary == "dct":
+        if weights is None:
+            return learned
+        atoms = learned.atoms
+    elif source.dictionary == "dct":
         atoms = dct_atoms(width, source.atoms, square=files.meta["patch"] is not None)
     else:
         atoms = _read_atoms(Path(params.inputs[source.dictionary]), key, source.dictionary_table)
@@ -64,8 +71,25 @@ def _for_source(
                 f"({source.atoms or 'n_atoms'}, {width}); give one atom a row, "
                 "or set dictionary_table.transpose"
             )
-    alpha = choose_alpha(atoms, signals[rows[:2000]]) if source.alpha == "auto" else source.alpha
-    return Dictionary(atoms, alpha)
+    if weights is not None and len(weights) != len(atoms):
+        raise InputError(f"{key} has {len(weights)} weights for {len(atoms)} atoms; give each one")
+    alpha = source.alpha
+    if alpha == "auto":
+        alpha = choose_alpha(atoms, signals[rows[:2000]], constraint=constraint, weights=weights)
+    return Dictionary(atoms, alpha, constraint=constraint, weights=weights)
+
+
+def read_weights(params: Params, source: Source) -> np.ndarray | None:
+    if not isinstance(source.weights, str):
+        return None if source.weights is None else np.array(source.weights)
+    table = read_table(params.inputs[source.weights], transpose=False)
+    for note in table.notes:
+        print(f"{source.weights}: {note}")
+    if min(table.values.shape) > 1 or (table.values < 0).any():
+        raise InputError(
+            f"inputs.{source.weights} must be one row or column of numbers, none of them negative"
+        )
+    return table.values.ravel()
 
 
 def _read_atoms(path: Path, key: str, options: TableOptions) -> np.ndarray:
@@ -79,4 +103,6 @@ def _read_atoms(path: Path, key: str, options: TableOptions) -> np.ndarray:
     spans = {each.name: each.span for each in dictionary.sources}
     if len(spans) > 1 and key not in spans:
         raise InputError(f"{path} has the sources {list(spans)}; give {key} one of those names")
+    if dictionary.constraint or dictionary.weights is not None:
+        print(f"{key}: the model lends only its atoms; params.yaml sets constraint and weights")
     return dictionary.atoms[spans.get(key, slice(None))]

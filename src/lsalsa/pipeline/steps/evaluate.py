@@ -155,6 +155,7 @@ def _describe(params: Params, tables: Tables, outcomes: dict[Key, Any]) -> dict[
         "experiment": files.experiment,
         "description": experiment.description,
         "published": experiment.published and experiment.published.name,
+        "constraint": experiment.constraint,
         "budget": run.budget,
         "seed": run.seed,
         "methods": run.methods,
@@ -171,6 +172,7 @@ def _describe(params: Params, tables: Tables, outcomes: dict[Key, Any]) -> dict[
                 "name": each.name,
                 "atoms": each.stop - each.start,
                 "alpha": each.alpha,
+                "weighted": experiment.sources[each.name].weights is not None,
                 "optimal_sparsity": tables.optimal_sparsity[each.name],
                 **files.meta["sources"][each.name],
             }
