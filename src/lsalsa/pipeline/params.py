@@ -47,8 +47,8 @@ def _table_options(given: object) -> object:
 TableFormat = Annotated[TableOptions, BeforeValidator(_table_options)]
 
 
-def _constraint(name: str) -> str:
-    if name != "nonnegative":
+def _constraint(name: object) -> object:
+    if name not in (None, "nonnegative"):
         raise ValueError(
             f"the encoders cannot serve {name!r}; use nonnegative or null, or for the simplex "
             "`lsalsa unmix`"
@@ -89,7 +89,7 @@ class Published(Section):
 class Experiment(Section):
     description: str = ""
     patch: Count | None = None
-    constraint: Annotated[str, AfterValidator(_constraint)] | None = None
+    constraint: Annotated[Literal["nonnegative"] | None, BeforeValidator(_constraint)] = None
     sources: Annotated[dict[Name, Source], Field(min_length=1)]
     published: Published | None = None
 
