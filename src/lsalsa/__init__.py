@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lsalsa.errors import ConvergenceWarning as ConvergenceWarning
     from lsalsa.errors import InputError as InputError
     from lsalsa.errors import InputWarning as InputWarning
+    from lsalsa.estimators import LibraryCoder as LibraryCoder
     from lsalsa.estimators import SparseEncoder as SparseEncoder
     from lsalsa.solvers.exact import Solution as Solution
     from lsalsa.solvers.exact import solve as solve
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from lsalsa.workflows.encoding import encode as encode
     from lsalsa.workflows.fitting import fit as fit
     from lsalsa.workflows.separating import separate as separate
+    from lsalsa.workflows.unmixing import unmix as unmix
 
 __version__ = "0.1.0"
 
@@ -33,6 +35,7 @@ _HOMES = {
     "Encoder": "encoders.base",
     "InputError": "errors",
     "InputWarning": "errors",
+    "LibraryCoder": "estimators",
     "Solution": "solvers.exact",
     "SparseEncoder": "estimators",
     "encode": "workflows.encoding",
@@ -44,6 +47,7 @@ _HOMES = {
     "separate": "workflows.separating",
     "solve": "solvers.exact",
     "train": "training.api",
+    "unmix": "workflows.unmixing",
 }
 __all__ = list(_HOMES)
 

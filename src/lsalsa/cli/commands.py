@@ -12,6 +12,7 @@ from lsalsa.cli.decode import decode
 from lsalsa.cli.encode import encode
 from lsalsa.cli.fit import fit
 from lsalsa.cli.separate import separate
+from lsalsa.cli.unmix import unmix
 
 # With no markup mode, help and usage errors are plain text, and "\b" keeps a paragraph's lines.
 app = Typer(
@@ -42,10 +43,11 @@ def lsalsa(
       lsalsa encode spectra.safetensors new.csv -o codes.npy
       lsalsa fit --source ink=scans --source photo=photos -o ink.safetensors
       lsalsa separate ink.safetensors postcard.jpg -o parts
+      lsalsa unmix minerals.csv scene.hdr -o maps
     """
 
 
-for command in (fit, encode, decode, separate):
+for command in (fit, encode, decode, separate, unmix):
     app.command()(command)
 
 
