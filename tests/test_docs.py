@@ -13,7 +13,7 @@ from lsalsa.cli import main
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
-COMMAND = re.compile(r"^lsalsa ((?:fit|encode|separate|export) .*)", re.M)
+COMMAND = re.compile(r"^lsalsa ((?:fit|encode|decode|separate|export) .*)", re.M)
 
 
 @pytest.fixture

@@ -80,10 +80,10 @@ class _Graph:
         self.constants.append(self.onnx.numpy_helper.from_array(array, name))
         return name
 
-    def apply(self, operator: str, *operands: Any) -> str:
+    def apply(self, operator: str, *operands: Any, **attributes: Any) -> str:
         names = [each if isinstance(each, str) else self.constant(each) for each in operands]
         result = f"value_{len(self.nodes)}"
-        self.nodes.append(self.onnx.helper.make_node(operator, names, [result]))
+        self.nodes.append(self.onnx.helper.make_node(operator, names, [result], **attributes))
         return result
 
     def soft(self, value: str, threshold: Any, nonnegative: bool) -> str:
@@ -102,13 +102,29 @@ class _Graph:
 
 
 def _encode(graph: _Graph, plan: Plan) -> str:
-    v = s = b = graph.apply("MatMul", "signals", plan.entry)
+    b, offset = graph.apply("MatMul", "signals", plan.entry), None
+    if plan.start:
+        c = graph.apply("MatMul", "signals", plan.start.matrix)
+        pulls = graph.apply(
+            "Div", c if plan.nonnegative else graph.apply("Abs", c), plan.start.bounds
+        )
+        excess = graph.apply("Max", graph.apply("ReduceMax", pulls, axes=[1]), 1.0)
+        offset, b = (
+            graph.apply("Div", c, excess),
+            graph.apply("Sub", b, graph.apply("Div", b, excess)),
+        )
+
+    def shrink(state: str, threshold: Any) -> str:
+        shifted = graph.apply("Add", state, offset) if offset else state
+        return graph.soft(shifted, threshold, plan.nonnegative)
+
+    v = s = b
     mixing = graph.constant(plan.mixing) if plan.layers else None
     for layer in plan.layers:
-        terms = graph.soft(v, layer.threshold, plan.nonnegative), v, s, b
+        terms = shrink(v, layer.threshold), v, s, b
         z, r, s = (graph.combine(each, terms) for each in (layer.feed, layer.carry, layer.memory))
         v = graph.apply("Add", r, graph.apply("MatMul", z, mixing))
-    return graph.apply("Mul", graph.soft(v, plan.threshold, plan.nonnegative), plan.gain)
+    return graph.apply("Mul", shrink(v, plan.threshold), plan.gain)
 
 
 def _split(graph: _Graph, encoder: Encoder, codes: str) -> list[str]:

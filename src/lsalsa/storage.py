@@ -37,7 +37,8 @@ def save(model: Encoder | Dictionary, path: str | os.PathLike[str]) -> None:
             for each in dictionary.sources
         ],
     }
-    if dictionary.constraint is not None or dictionary.weights is not None:
+    has_start = isinstance(model, Encoder) and "feasible_start" in model.options
+    if has_start or dictionary.constraint is not None or dictionary.weights is not None:
         header |= {"format_version": 2, "constraint": dictionary.constraint}
     if dictionary.weights is not None:
         tensors[_WEIGHTS] = torch.tensor(dictionary.weights)

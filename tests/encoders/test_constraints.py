@@ -1,6 +1,7 @@
-"""Non-negative codes and weighted atoms, through every path that an encoder has."""
+"""Non-negative codes, weighted atoms and the feasible start, on every path of an encoder."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import onnxruntime
@@ -11,10 +12,12 @@ from scipy.optimize import nnls
 
 import lsalsa
 from lsalsa.encoders.plan import TorchRunner
+from lsalsa.encoders.registry import METHODS
 from lsalsa.export import export_onnx
 from lsalsa.training.fused import run
 
 WEIGHTS = np.arange(21) % 4 / 2
+STARTED = [(method, {"feasible_start": True}) for method in ("salsa_plus", "lsalsa_plus")]
 
 
 @pytest.fixture(params=["nonnegative", None])
@@ -44,8 +47,11 @@ def test_a_deep_solver_reaches_scipys_solution(method, alpha):
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-def test_every_path_gives_the_codes_of_forward(any_method, weighted, signals, perturb, tmp_path):
-    encoder = perturb(lsalsa.make_encoder(any_method, weighted, 3))
+@pytest.mark.parametrize(("method", "options"), [*((method, {}) for method in METHODS), *STARTED])
+def test_every_path_gives_the_codes_of_forward(
+    method, options, weighted, signals, perturb, tmp_path
+):
+    encoder = perturb(lsalsa.make_encoder(method, weighted, 3, **options))
     if hasattr(encoder, "output_gain"):
         encoder.output_gain.data[::2] *= -1
     batch = torch.tensor(signals).float()
@@ -65,9 +71,11 @@ def test_every_path_gives_the_codes_of_forward(any_method, weighted, signals, pe
         assert (found.min() >= 0) == (expected.min() >= 0)
 
 
-@pytest.mark.parametrize("method", ["lista", "lsalsa", "lsalsa_plus"])
-def test_fused_gradients_equal_those_of_autograd(method, weighted, signals, perturb):
-    encoder = perturb(lsalsa.make_encoder(method, weighted, 3)).double()
+@pytest.mark.parametrize(
+    ("method", "options"), [("lista", {}), ("lsalsa", {}), ("lsalsa_plus", {}), STARTED[1]]
+)
+def test_fused_gradients_equal_those_of_autograd(method, options, weighted, signals, perturb):
+    encoder = perturb(lsalsa.make_encoder(method, weighted, 3, **options)).double()
     batch, weights = torch.tensor(signals), list(encoder.parameters())
     expected, found = (
         torch.autograd.grad(codes.square().sum(), weights)
@@ -105,3 +113,35 @@ def test_a_file_has_the_oldest_version_that_holds_it(single, options, version, t
     loaded = lsalsa.load(tmp_path / "m")
     assert loaded.constraint == dictionary.constraint
     np.testing.assert_array_equal(loaded.penalties(), dictionary.penalties())
+
+
+@pytest.mark.parametrize(("method", "options"), STARTED)
+def test_the_feasible_start_is_the_plain_recurrence_from_another_state(
+    method, options, mixture, signals
+):
+    atoms, mu, bound = mixture.atoms, 0.2, mixture.penalties() / 0.2
+    signals[:2] *= [[0], [0.01]]
+    splitting, c = np.linalg.inv(mu * np.eye(21) + atoms @ atoms.T), signals @ atoms.T
+    k = 1 / np.maximum(1, (np.abs(c) / mixture.penalties()).max(1, keepdims=True))
+    b = c @ splitting
+    v = k * c / mu + (1 - k) * b
+    for _ in range(4):
+        u = v - v.clip(-bound, bound)
+        v = v + 1.8 * (b - u + mu * (2 * u - v) @ splitting)
+    encoder = lsalsa.make_encoder(method, mixture, 4, mu=mu, **options)
+    np.testing.assert_allclose(encoder.encode(signals), v - v.clip(-bound, bound), atol=2e-5)
+    rough = encoder.encode(signals, precision="bfloat16")
+    np.testing.assert_allclose(rough, encoder.encode(signals), atol=0.05)
+    assert encoder.matmuls == 6
+
+
+def test_a_version_2_model_gives_what_it_gave_when_it_was_written():
+    fixtures = Path(__file__).parents[1] / "fixtures"
+    encoder = lsalsa.load(fixtures / "version-2.safetensors")
+    known = np.load(fixtures / "version-2.npz")
+    assert encoder.dictionary.constraint == "nonnegative" and encoder.options["feasible_start"]
+    assert encoder.dictionary.weights.tolist() == [0, 0.5, 1, 1, 2, 3]
+    assert encoder.signal_format.columns == tuple("abcde")
+    np.testing.assert_allclose(encoder.encode(known["signals"]), known["codes"], atol=1e-5)
+    exact = lsalsa.solve(encoder.dictionary, known["signals"], tol=1e-12).codes
+    np.testing.assert_allclose(exact, known["exact"], atol=1e-5)

@@ -34,8 +34,16 @@ class LsalsaPlus(SalsaPlus):
         alpha: Alpha | None = None,
         mu: float | None = None,
         relaxation: float = 1.8,
+        feasible_start: bool = False,
     ) -> None:
-        super().__init__(dictionary, depth=depth, alpha=alpha, mu=mu, relaxation=relaxation)
+        super().__init__(
+            dictionary,
+            depth=depth,
+            alpha=alpha,
+            mu=mu,
+            relaxation=relaxation,
+            feasible_start=feasible_start,
+        )
         rho, n_atoms = self.relaxation, dictionary.n_atoms
         gains = torch.tensor([[2 * rho, -rho, 0, 0], [-rho, 1, 0, rho], [0, 1, 0, 0]])
         self._hold("gains", gains[..., None].expand(self.depth, 3, 4, n_atoms), learned=True)
@@ -50,28 +58,37 @@ class LsalsaPlus(SalsaPlus):
 
     def forward(self, signals: Tensor) -> Tensor:
         thresholds = self.thresholds()
-        v = s = b = signals @ self.entry
+        b, g = self.begin(signals)
+        v = s = b
         for t in range(self.depth):
-            u = self.soft(v, thresholds[t])
-            z, r, s = (g[0] * u + g[1] * v + g[2] * s + g[3] * b for g in self.gains[t])
+            u = self.soft(v + g, thresholds[t])
+            z, r, s = (G[0] * u + G[1] * v + G[2] * s + G[3] * b for G in self.gains[t])
             v = r + z @ self.mixing
-        return self.gain() * self.soft(v, thresholds[-1])
+        return self.gain() * self.soft(v + g, thresholds[-1])
 
     def fold(self) -> Plan:
         *thresholds, last = self.thresholds().unbind()
         gains = iter(self.gains.flatten(0, 2).unbind())
         layers = [Layer(theta, *(Sum(*islice(gains, 4)) for _ in range(3))) for theta in thresholds]
         return Plan(
-            self.entry, self.mixing, layers, last, self.gain(), nonnegative=self.nonnegative
+            self.entry,
+            self.mixing,
+            layers,
+            last,
+            self.gain(),
+            nonnegative=self.nonnegative,
+            start=self.start(),
         )
 
     def step_sizes(self) -> dict[str, float]:
         # The deeper it is, the closer to the optimum it starts, and the less it should move.
         d, size = self.dictionary, self.depth**-0.75
+        # Beside an offset, what counts is a threshold's small distance from it.
+        nearness = min(1, self.mu / d.atom_energy) if self.start() else 1
         return {
             "entry": 1.5 * size / (d.n_features * math.sqrt(d.atom_energy)),
             "mixing": 1.5 * size / d.n_atoms,
             "gains": 0.1 * size,
-            "log_thresholds": 0.05,
+            "log_thresholds": 0.05 * nearness,
             "output_gain": 0.05 * size,
         }

@@ -9,6 +9,9 @@ From b = y·entry and v = s = b, each layer computes
 and the code is gain · soft(v; θ). Here soft(v; θ) = v − clamp(v, −θ − reach, θ), with a reach of 0,
 or of infinity for non-negative codes. On a CPU a compiled kernel runs this form; on other devices
 torch does. Both work in blocks and reuse their buffers.
+
+A plan with a ``Start`` makes an offset g and a share k of each signal. Then b = (1 − k) y·entry,
+and every shrinkage is soft(v + g; θ).
 """
 
 import math
@@ -54,6 +57,21 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class Start:
+    """g = kc, with c = y·matrix and the largest k ≤ 1 for which g lies within ``bounds``."""
+
+    matrix: Tensor  # (n_features, n_atoms)
+    #: Above zero. Non-negative codes bound g from above only.
+    bounds: Tensor
+
+    def of(self, signals: Tensor, nonnegative: bool) -> tuple[Tensor, Tensor]:
+        """The offset g, and 1 − k."""
+        c = signals @ self.matrix
+        share = 1 / ((c if nonnegative else c.abs()) / self.bounds).amax(-1, True).clamp(min=1)
+        return share * c, 1 - share
+
+
+@dataclass(frozen=True)
 class Plan:
     entry: Tensor  # (n_features, n_atoms)
     mixing: Tensor  # (n_atoms, n_atoms)
@@ -61,6 +79,7 @@ class Plan:
     threshold: Tensor
     gain: Weight = 1.0
     nonnegative: bool = False
+    start: Start | None = None
 
     @property
     def reach(self) -> float:
@@ -96,11 +115,15 @@ class CompiledRunner:
 
     def __init__(self, plan: Plan, bfloat16: bool = False) -> None:
         entry, mixing = map(arrays.to_numpy, (plan.entry, plan.mixing))
-        self.entry, self.mixing = map(pack_bfloat16 if bfloat16 else pack, (entry, mixing))
+        packed = pack_bfloat16 if bfloat16 else pack
+        self.entry, self.mixing = packed(entry), packed(mixing)
+        self.start = plan.start and packed(arrays.to_numpy(plan.start.matrix))
         self.dtype, self.bfloat16 = entry.dtype, bfloat16
         self.n_atoms, self.reach = len(plan.mixing), self.dtype.type(plan.reach)
         self.cost = plan.entry.numel() + len(plan.layers) * plan.mixing.numel()
-        self.output = self._table([plan.threshold, plan.gain])
+        self.output = self._table(
+            [plan.threshold, plan.gain, 1 / plan.start.bounds if plan.start else 0]
+        )
         self.layers = self._table(plan.layer_rows()).reshape(-1, 13, self.output.shape[1])
 
     def _table(self, rows: Sequence[Weight]) -> np.ndarray:
@@ -115,7 +138,7 @@ class CompiledRunner:
         if self.bfloat16:
             block = to_bfloat16(block)
         return run_layers(
-            block, self.entry, self.mixing, self.layers, self.output, self.reach, codes
+            block, self.entry, self.start, self.mixing, self.layers, self.output, self.reach, codes
         )
 
     def __call__(self, signals: Array) -> np.ndarray:
@@ -161,20 +184,28 @@ class TorchRunner:
     ) -> Tensor:
         """The codes of one block. ``watch`` is shown each layer's z."""
         plan, (b, u, v, s, z, next_v, next_s) = self.plan, buffers
-        s.copy_(v.copy_(torch.mm(signals, plan.entry, out=b)))
+        torch.mm(signals, plan.entry, out=b)
+        offset, rest = plan.start.of(signals, plan.nonnegative) if plan.start else (None, None)
+        s.copy_(v.copy_(b if rest is None else b.mul_(rest)))
+
+        def shrink(state: Tensor, threshold: Tensor) -> Tensor:
+            state = state if offset is None else state + offset
+            clamped = torch.clamp(state, -threshold - plan.reach, threshold, out=u)
+            return torch.sub(state, clamped, out=u)
+
         remembers = any(
             not _is_zero(weights.s)
             for layer in plan.layers
             for weights in (layer.feed, layer.carry)
         )
         for layer in plan.layers:
-            terms = (_shrink(v, layer.threshold, plan.reach, u), v, s, b)
+            terms = (shrink(v, layer.threshold), v, s, b)
             _combine(layer.carry, terms, next_v).addmm_(_combine(layer.feed, terms, z), plan.mixing)
             watch(z)
             if remembers:
                 s, next_s = _combine(layer.memory, terms, next_s), s
             v, next_v = next_v, v
-        return _shrink(v, plan.threshold, plan.reach, u).mul_(plan.gain)
+        return shrink(v, plan.threshold).mul_(plan.gain)
 
 
 def kernel_input(rows: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
@@ -189,10 +220,6 @@ def kernel_input(rows: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
 
 def _is_zero(weight: Weight) -> bool:
     return not isinstance(weight, Tensor) and weight == 0
-
-
-def _shrink(state: Tensor, threshold: Tensor, reach: float, out: Tensor) -> Tensor:
-    return torch.sub(state, torch.clamp(state, -threshold - reach, threshold, out=out), out=out)
 
 
 def _combine(weights: Sum, terms: Sequence[Tensor], out: Tensor) -> Tensor:

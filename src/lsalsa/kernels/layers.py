@@ -44,9 +44,24 @@ def _write_code(state: np.ndarray, output: np.ndarray, reach: float, code: np.nd
 
 
 @kernel
+def _share_out(c: np.ndarray, b: np.ndarray, inverse_bounds: np.ndarray, nonnegative: bool) -> None:
+    """Turn c into the offset kc of a ``Start``, and b into (1 − k)b."""
+    one = c.dtype.type(1)
+    excess = one
+    for j in range(len(c)):
+        pull = c[j] * inverse_bounds[j]
+        excess = max(excess, pull if nonnegative else abs(pull))
+    share = one / excess
+    for j in range(len(c)):
+        c[j] *= share
+        b[j] *= one - share
+
+
+@kernel
 def run_layers(
     signals: np.ndarray,
     entry: np.ndarray,
+    start: np.ndarray | None,
     mixing: np.ndarray,
     layers: np.ndarray,
     output: np.ndarray,
@@ -54,6 +69,8 @@ def run_layers(
     codes: np.ndarray,
 ) -> bool:
     """Fill ``codes``, and return whether they are all finite.
+
+    ``output`` holds the last threshold, the gain, and the inverse bounds of a ``start``.
 
     A NaN or an infinity in a signal reaches its code, so this checks the signals too. If the
     signals and the matrices are bfloat16, so is z; the state and all sums stay float32.
@@ -63,17 +80,29 @@ def run_layers(
     b, v = aligned_zeros(height, n_atoms, codes), aligned_zeros(height, n_atoms, codes)
     s, z = aligned_zeros(height, n_atoms, codes), aligned_zeros(height, n_atoms, entry)
     flat_b, flat_v, flat_s = b.reshape(-1), v.reshape(-1), s.reshape(-1)
+    g = aligned_zeros(0 if start is None else height, n_atoms, codes)
     faults = 0
-    for start in range(0, len(signals), BLOCK_ROWS):
-        n_rows = min(BLOCK_ROWS, len(signals) - start)
+    for first in range(0, len(signals), BLOCK_ROWS):
+        n_rows = min(BLOCK_ROWS, len(signals) - first)
         for i in range(len(flat_b)):
             flat_b[i] = 0
-        add_product(signals[start:], entry, b, n_rows, n_atoms)
+        add_product(signals[first:], entry, b, n_rows, n_atoms)
+        if start is not None:
+            g[:] = 0
+            add_product(signals[first:], start, g, n_rows, n_atoms)
+            for row in range(n_rows):
+                _share_out(g[row], b[row], output[2], reach > 0)
         for i in range(len(flat_b)):
             flat_v[i] = flat_s[i] = flat_b[i]
         for layer in layers:
-            recombine_rows(layer, reach, (v, s, b), (z, v, s), n_rows, n_atoms)
+            if start is not None:
+                recombine_rows(layer, reach, (v, s, b, g), (z, v, s), n_rows, n_atoms)
+            else:
+                recombine_rows(layer, reach, (v, s, b), (z, v, s), n_rows, n_atoms)
             add_product(z, mixing, v, n_rows, n_atoms)
         for row in range(n_rows):
-            faults += _write_code(v[row], output, reach, codes[start + row])
+            if start is not None:
+                for j in range(n_atoms):
+                    v[row, j] += g[row, j]
+            faults += _write_code(v[row], output, reach, codes[first + row])
     return faults == 0

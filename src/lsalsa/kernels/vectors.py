@@ -105,6 +105,10 @@ class _Emitter:
     def accumulate(self, left: Any, right: Any, total: Any) -> None:
         self.builder.store(self.multiply_add(left, right, self.builder.load(total)), total)
 
+    def shifted(self, given: list[Any]) -> Any:
+        """What is shrunk: v of (v, s, b), or v + g of (v, s, b, g)."""
+        return self.builder.fadd(given[0], given[3]) if len(given) > 3 else given[0]
+
     def soft(self, value: Any, threshold: Any, reach: Any) -> Any:
         builder = self.builder
         floor = builder.fsub(builder.fneg(threshold), self.spread(reach))
@@ -152,8 +156,8 @@ def recombine(
 ) -> Any:
     """The elementwise part of a layer (see ``encoders.plan``), on one vector of some rows.
 
-    It maps ``given`` = (v, s, b) to ``made`` = (z, r, s), which may overwrite it. ``layer`` has
-    13 rows: the threshold, then the weights of (u, v, s, b) in z, in r and in s.
+    It maps ``given`` = (v, s, b), and perhaps g, to ``made`` = (z, r, s), which may overwrite it.
+    ``layer`` has 13 rows: the threshold, then the weights of (u, v, s, b) in z, r and s.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -163,7 +167,7 @@ def recombine(
         threshold, *weights = (emit.load(table, at.type(i), at) for i in range(13))
         with cgutils.for_range(builder, stop, start=start) as loop:
             terms = [emit.load(matrix, loop.index, at) for matrix in inputs]
-            terms.insert(0, emit.soft(terms[0], threshold, values[1]))
+            terms = [emit.soft(emit.shifted(terms), threshold, values[1]), *terms[:3]]
             for i, target in enumerate(outputs):
                 store = emit.store_bfloat16 if made[i].dtype == _BFLOAT16 else emit.store
                 store(emit.dot(weights[4 * i : 4 * i + 4], terms), target, loop.index, at)
@@ -191,7 +195,7 @@ def recombine_gradient(
         zero, one, minus_one = (emit.vector([value] * emit.lanes) for value in (0.0, 1.0, -1.0))
         with cgutils.for_range(builder, stop, start=start) as loop:
             terms = [emit.load(matrix, loop.index, at) for matrix in inputs]
-            u = emit.soft(terms[0], threshold, values[1])
+            u, terms = emit.soft(emit.shifted(terms), threshold, values[1]), terms[:3]
             above = [emit.load(matrix, loop.index, at) for matrix in (d_z, d_v, d_s)]
             for i, slope in enumerate(above):
                 for term, total in zip([u, *terms], sums[1 + 4 * i : 5 + 4 * i], strict=True):

@@ -22,7 +22,8 @@ def run(encoder: Encoder, signals: Tensor) -> Tensor:
         return encoder(signals)
     plan, n_atoms = encoder.fold(), encoder.dictionary.n_atoms
     weights = plan.layer_rows()
-    if not weights:
+    # The kernels give no gradient of the offset, which depends on the signals alone.
+    if not weights or (plan.start and signals.requires_grad):
         return encoder(signals)
     numbers = {weight for weight in weights if not isinstance(weight, Tensor)}
     constants: dict[Any, Tensor] = {value: signals.new_full((n_atoms,), value) for value in numbers}
@@ -35,7 +36,12 @@ def run(encoder: Encoder, signals: Tensor) -> Tensor:
             pad(mixing, (0, extra) * 2),
         )
     layers = table.unflatten(0, (-1, 13))
-    state = _Layers.apply(signals @ entry, mixing, layers, plan.reach, torch.is_grad_enabled())
+    b, offsets = signals @ entry, []
+    if plan.start:
+        offset, rest = plan.start.of(signals, plan.nonnegative)
+        b, offsets = rest * b, [pad(offset, (0, extra))]
+    state = _Layers.apply(b, mixing, layers, offsets, plan.reach, torch.is_grad_enabled())
+    state = sum(offsets, state)
     codes = encoder.soft(state[:, :n_atoms], plan.threshold)
     return codes if isinstance(plan.gain, float) and plan.gain == 1 else plan.gain * codes
 
@@ -43,13 +49,19 @@ def run(encoder: Encoder, signals: Tensor) -> Tensor:
 class _Layers(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, b: Tensor, mixing: Tensor, layers: Tensor, reach: float, keep: bool
+        ctx: Any,
+        b: Tensor,
+        mixing: Tensor,
+        layers: Tensor,
+        offsets: list[Tensor],
+        reach: float,
+        keep: bool,
     ) -> Tensor:
         v = s = b
         ctx.history, table, bias = [], layers.detach().numpy(), b.detach().numpy()
         ctx.reach = bias.dtype.type(reach)
         for layer in table:
-            given = (v.detach().numpy(), s.detach().numpy(), bias)
+            given = (v.detach().numpy(), s.detach().numpy(), bias, *(g.numpy() for g in offsets))
             z, v, s = (torch.empty_like(b) for _ in range(3))
             recombine_rows(layer, ctx.reach, given, (z.numpy(), v.numpy(), s.numpy()), *b.shape)
             v.addmm_(z, mixing)
@@ -59,7 +71,7 @@ class _Layers(torch.autograd.Function):
         return v
 
     @staticmethod
-    def backward(ctx: Any, slope: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None]:
+    def backward(ctx: Any, slope: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None, None]:
         mixing, layers = ctx.saved_tensors
         d_v = slope.clone(memory_format=torch.contiguous_format)
         d_z, d_s, d_b = (torch.zeros_like(d_v) for _ in range(3))
@@ -70,4 +82,4 @@ class _Layers(torch.autograd.Function):
             d_mixing.addmm_(z.T, d_v, beta=min(done, 1))
             torch.mm(d_v, mixing.T, out=d_z)
             recombine_rows_gradient(layer, ctx.reach, given, (*slopes, d_layer))
-        return d_b.add_(d_v).add_(d_s), d_mixing, d_layers, None, None
+        return d_b.add_(d_v).add_(d_s), d_mixing, d_layers, None, None, None
