@@ -37,7 +37,7 @@ bench: $(VENV)/.installed-bench
 # A public benchmark. DATA names its folder, unless `inputs` in params.yaml does.
 benchmark: install | .git
 	$(if $(EXPERIMENT),,$(error name a benchmark, as in: make benchmark EXPERIMENT=usgs DATA=/data/usgs))
-	dvc exp run -S 'run.experiments=[]' -S 'run.benchmarks=[$(EXPERIMENT)]' \
+	dvc exp run -S 'run.experiments=[]' -S '++run.benchmarks.$(EXPERIMENT)=$(EXPERIMENT)' \
 		$(if $(DATA),-S "++inputs.$(EXPERIMENT)='$$(cd "$$DATA" && pwd || echo "$$DATA")'") $(SET)
 
 # One of the paper's experiments, at its depths. SET passes on more, as in SET="-S run.seed=1".

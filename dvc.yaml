@@ -5,6 +5,10 @@
 # `dvc exp run` clears outputs before `check` has run. So that a name such as `../mine` cannot
 # point one at the user's files, `wdir` and `vars` make DVC look for params.yaml by way of each
 # name, which only a plain name survives.
+vars:
+  # Merged with params.yaml, which may leave this key out.
+  - run: {benchmarks: {}}
+
 stages:
   check:
     cmd: python -m stages check
@@ -93,16 +97,17 @@ stages:
       - reports/experiments/${item.experiment}: {cache: false}
 
   benchmark:
-    matrix: {name: "${run.benchmarks}"}
-    wdir: ${item.name}/..
-    vars: [params.yaml]
-    cmd: python -m stages benchmark ${item.name}
-    deps:
-      - artifacts/_plan/benchmark@${item.name}.json
-      - artifacts/_inputs/${item.name}.json
-      - src/lsalsa/report
-    outs:
-      - reports/experiments/${item.name}: {cache: false}
+    foreach: ${run.benchmarks}
+    do:
+      wdir: ${key}/..
+      vars: [params.yaml]
+      cmd: python -m stages benchmark ${key}
+      deps:
+        - artifacts/_plan/benchmark@${key}.json
+        - artifacts/_inputs/${item}.json
+        - src/lsalsa/report
+      outs:
+        - reports/experiments/${key}: {cache: false}
 
   summary:
     cmd: python -m stages summary

@@ -2,7 +2,7 @@
 # docs/params.md explains every key.
 run:
   experiments: [digits, digits_photos] # from `experiments` below
-  benchmarks: [] # usgs, jasper_ridge; each needs its folder under `inputs`
+  benchmarks: {} # usgs or jasper_ridge, with the name of its folder under `inputs`: {usgs: usgs}
   methods: [ista, fista, salsa, lista, lsalsa, salsa_plus, lsalsa_plus] # from `methods` below
   depths: [1, 3, 5, 10] # T: iterations or layers
   separator_depths: [1, 3] # the separator runs on mixtures only

@@ -36,7 +36,6 @@ SEARCH = {
 TINY = {
     "run": {
         "experiments": ["tiny"],
-        "benchmarks": [],
         "methods": ["fista", "lsalsa"],
         "depths": [1],
         "separator_depths": [1],

@@ -31,7 +31,8 @@ from lsalsa.pipeline.schema import (
 
 class Run(Section):
     experiments: Distinct[Name]
-    benchmarks: Distinct[Name] = []  # noqa: RUF012
+    #: Each benchmark to run, with the name of the input that holds its data.
+    benchmarks: dict[Name, Name] = {}  # noqa: RUF012
     methods: Some[Name]
     depths: Some[Depth]
     separator_depths: Distinct[Depth]
@@ -267,13 +268,13 @@ def _check_run(params: Params) -> Iterator[str]:
         for name in names:
             if name not in known and key == "experiments" and name in BENCHMARKS:
                 yield (
-                    f"run.experiments: {name} is a benchmark; list it under run.benchmarks alone, "
-                    f"and name its folder as inputs.{name}"
+                    f"run.experiments: {name} is a benchmark; put `{name}: {name}` under "
+                    f"run.benchmarks instead, and name its folder as inputs.{name}"
                 )
             elif name not in known:
                 yield f"run.{key}: {name!r} is not one of {', '.join(sorted(known))}"
-            elif key == "benchmarks" and name not in params.inputs:
+            elif key == "benchmarks" and (data := run.benchmarks[name]) not in params.inputs:
                 yield (
-                    f"run.benchmarks: {name} needs its data; name the folder as inputs.{name} "
+                    f"run.benchmarks: {name} needs its data; name the folder as inputs.{data} "
                     "(docs/data-sets.md lists the files)"
                 )
