@@ -12,12 +12,14 @@ import numpy as np
 import spams
 import torch
 from joblib import Parallel, delayed
+from scipy.optimize import nnls
 from sklearn.decomposition import sparse_encode
 from sklearn.linear_model import Lasso
 from sporco.admm.bpdn import BPDN
 
 import lsalsa
 
+#: From signals to codes. Signals with a mask are a masked array.
 Coder: TypeAlias = Callable[[np.ndarray], np.ndarray]
 #: Settings by name, from the cheapest to the most accurate.
 Ladder: TypeAlias = dict[str, Coder]
@@ -28,18 +30,30 @@ class Rivals:
 
     def __init__(self, dictionary: lsalsa.Dictionary) -> None:
         self.alpha, self.threads = dictionary.alphas()[0], torch.get_num_threads()
-        self.scale = self.alpha / dictionary.penalties()
+        self.constraint, penalties = dictionary.constraint, dictionary.penalties()
+        self.scale = self.alpha / penalties if self.alpha else np.ones(len(penalties))
         self.atoms = dictionary.atoms * self.scale[:, None]
         self.gram = self.atoms @ self.atoms.T
+        self._options = {"pos": self.constraint is not None, "numThreads": self.threads}
 
-    def ladders(self) -> dict[str, list[Ladder]]:
-        jobs = sorted({1, self.threads})
+    def ladders(self, masked: bool = False) -> dict[str, list[Ladder]]:
+        """Each rival that solves this problem, with its settings."""
+        jobs, dtypes = sorted({1, self.threads}), (np.float32, np.float64)
+        if masked:
+            return {"SPAMS lassoMask": [{f"{np.dtype(d)}": self._spams_mask(d)} for d in dtypes]}
+        make = self._spams_simplex if self.constraint == "simplex" else self._spams
+        by_spams = [
+            {f"{np.dtype(dtype)}, {'Gram' if gram else 'atoms'}": make(dtype, gram)}
+            for dtype in dtypes
+            for gram in (True, False)
+        ]
+        if self.constraint == "simplex":
+            return {"SPAMS decompSimplex": by_spams}
+        if self.constraint:
+            by_scipy = [{f"{self.threads} jobs": self._spread(_nnls, self.threads)}]
+            return {"SPAMS": by_spams} | ({} if self.alpha else {"SciPy nnls": by_scipy})
         return {
-            "SPAMS": [
-                {f"{np.dtype(dtype)}, {'Gram' if gram else 'atoms'}": self._spams(dtype, gram)}
-                for dtype in (np.float32, np.float64)
-                for gram in (True, False)
-            ],
+            "SPAMS": by_spams,
             "scikit-learn lasso_lars": [{f"{n} jobs": self._spread(_lars, n)} for n in jobs],
             "scikit-learn lasso_cd": [
                 {
@@ -64,8 +78,28 @@ class Rivals:
             rows = signals.astype(dtype, copy=False)
             # SPAMS's own product is the faster unless its Gram matrix is costly to rebuild.
             given = {"Q": gram, "q": (rows @ columns).T} if use_gram else {"D": columns}
-            codes = spams.lasso(rows.T, **given, lambda1=self.alpha, numThreads=self.threads)
+            codes = spams.lasso(rows.T, **given, lambda1=self.alpha, **self._options)
             return codes.T.multiply(self.scale) if np.ptp(self.scale) else codes.T
+
+        return code
+
+    def _spams_simplex(self, dtype: type[np.floating], use_gram: bool) -> Coder:
+        columns = np.asfortranarray(self.atoms.T, dtype)
+
+        def code(signals: np.ndarray) -> np.ndarray:
+            rows = signals.astype(dtype, copy=False)
+            return spams.decompSimplex(rows.T, columns, use_gram, self.threads).T
+
+        return code
+
+    def _spams_mask(self, dtype: type[np.floating]) -> Coder:
+        columns = np.asfortranarray(self.atoms.T, dtype)
+
+        def code(signals: np.ndarray) -> np.ndarray:
+            rows, seen = np.ma.getdata(signals).astype(dtype, copy=False), ~np.ma.getmask(signals)
+            # SPAMS multiplies α by the share observed, which is the same for all our signals.
+            alpha = self.alpha / seen[0].mean()
+            return spams.lassoMask(rows.T, columns, seen.T, lambda1=alpha, **self._options).T
 
         return code
 
@@ -83,6 +117,11 @@ class Rivals:
         return (
             BPDN(self.atoms.T, signals.T.astype(float), self.alpha, settings).solve().T * self.scale
         )
+
+
+def _nnls(signals: np.ndarray, atoms: np.ndarray, *_: object) -> np.ndarray:
+    columns = np.ascontiguousarray(atoms.T)
+    return np.array([nnls(columns, signal)[0] for signal in signals])
 
 
 def _lars(signals: np.ndarray, atoms: np.ndarray, gram: np.ndarray, alpha: float) -> np.ndarray:
