@@ -44,7 +44,8 @@ class Rivals:
         make = self._spams_simplex if self.constraint == "simplex" else self._spams
         by_spams = [
             {f"{np.dtype(dtype)}, {'Gram' if gram else 'atoms'}": make(dtype, gram)}
-            for dtype in dtypes
+            # In float32 decompSimplex leaves the simplex, and takes 20 times as long or more.
+            for dtype in (dtypes[1:] if self.constraint == "simplex" else dtypes)
             for gram in (True, False)
         ]
         if self.constraint == "simplex":

@@ -7,6 +7,7 @@ import torch
 
 import lsalsa
 from lsalsa.encoders.plan import TorchRunner
+from lsalsa.kernels.threads import map_rows
 
 FORK = """
 import multiprocessing, numpy as np, torch, lsalsa
@@ -41,3 +42,25 @@ def test_only_the_calling_thread_drives_a_device(single, sparse_signals, monkeyp
     codes = lsalsa.solve(single, signals, warm_start=encoder, tol=1e-9).codes
     assert drivers == {threading.get_ident()}
     np.testing.assert_allclose(codes, lsalsa.solve(single, signals, tol=1e-9).codes, atol=1e-7)
+
+
+@pytest.mark.parametrize("n_rows", [0, 1, 50, 1000, 12345])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_chunks_cover_the_rows_in_order(n_rows, threads, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    parts = map_rows(lambda at: range(n_rows)[at], n_rows, 10**6)
+    assert [row for part in parts for row in part] == list(range(n_rows))
+
+
+def test_an_error_on_another_thread_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    caller, failed = threading.get_ident(), threading.Event()
+
+    def work(_):
+        if threading.get_ident() != caller:
+            failed.set()
+            raise KeyError("helper")
+        failed.wait(30)
+
+    with pytest.raises(KeyError, match="helper"):
+        map_rows(work, 1000, 10**6)

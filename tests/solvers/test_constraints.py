@@ -223,3 +223,18 @@ def test_an_alpha_that_leaves_every_code_zero_is_named():
 def test_zero_codes_that_alpha_did_not_cause_bring_no_warning():
     dictionary = lsalsa.Dictionary(np.eye(2), 10, constraint="nonnegative")
     assert not lsalsa.solve(dictionary, [[-1, -30], [0, 0]]).codes.any()
+
+
+@pytest.mark.parametrize("constraint", CONSTRAINTS)
+@pytest.mark.parametrize("masks", ["whole", "own"])
+def test_violations_that_float32_cannot_see_are_found(constraint, masks):
+    rng = np.random.default_rng(0)
+    atoms = 1 + 1e-4 * rng.normal(size=(40, 60))
+    signals = rng.dirichlet(np.ones(40), 20) @ atoms + 1e-3 * rng.normal(size=(20, 60))
+    dictionary, mask = (
+        lsalsa.Dictionary(atoms, 1e-3, constraint=constraint),
+        MASKS[masks](rng, (20, 60)),
+    )
+    codes, gap = finishing.finish_all(dictionary, signals, mask, None, 1e-6, 5000)
+    assert (gap <= 1e-6).all()
+    assert dictionary.duality_gap(signals, codes, mask=mask).max() <= 1e-6

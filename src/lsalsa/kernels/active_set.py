@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from lsalsa.kernels.compiling import ARITHMETIC, kernel, step
+from lsalsa.kernels.compiling import ARITHMETIC, inlined, kernel, step
 from lsalsa.kernels.factor import back_substitute, extend, project, remove
 from lsalsa.kernels.lanes import address, offset
 from lsalsa.kernels.pricing import (
@@ -56,12 +56,12 @@ def _measure(work: Work) -> bool:
     return work.unit < math.inf
 
 
-@step
+@inlined
 def _append(
-    work: Work, atom: int, direction: float, value: float, energy: float, outside: float
+    work: Work, atom: int, direction: float, value: float, norm: float, outside: float
 ) -> None:
     k, penalty = work.k, work.penalties[atom]
-    work.support[k], work.x[k], work.norms[k] = atom, value, math.sqrt(energy)
+    work.support[k], work.x[k], work.norms[k] = atom, value, norm
     work.sign[k] = 0.0 if work.signed and penalty == 0 else direction
     work.targets[k] = target = work.c[atom] - penalty * direction
     work.bars[atom], work.taken[atom] = math.inf, 1
@@ -72,13 +72,14 @@ def _append(
 @step
 def _drop(work: Work, position: int) -> None:
     support, sign, x, norms, targets = work.support, work.sign, work.x, work.norms, work.targets
-    atom = support[position]
+    atom, slots, slot = support[position], work.slots, work.slots[position]
     work.bars[atom], work.taken[atom] = work.penalties[atom], 0
     remove(work, position)
     work.k -= 1
     for i in range(position, work.k):
         support[i], sign[i], x[i] = support[i + 1], sign[i + 1], x[i + 1]
-        norms[i], targets[i] = norms[i + 1], targets[i + 1]
+        norms[i], targets[i], slots[i] = norms[i + 1], targets[i + 1], slots[i + 1]
+    slots[work.k] = slot
 
 
 @step
@@ -105,9 +106,10 @@ def _trade(work: Work, direction: float) -> float:
 def _admit(work: Work, atom: int, value: float, may_trade: bool) -> bool:
     """Add an atom with a ``value`` that is given, or at 0 if it proves to be violated."""
     energy = own_energy(work, atom)
+    norm = math.sqrt(energy)
     correlation, direction = correlate(work, atom), 1.0 if value > 0 else -1.0
     if value == 0:
-        if violation(work, atom, correlation, math.sqrt(energy)) == 0:
+        if violation(work, atom, correlation, norm) == 0:
             return False
         direction = -1.0 if work.signed and correlation < 0 else 1.0
     outside = energy + work.lift - project(work)
@@ -119,7 +121,7 @@ def _admit(work: Work, atom: int, value: float, may_trade: bool) -> bool:
         outside = energy + work.lift - project(work)
         if not outside > 0:
             return True
-    _append(work, atom, direction, value, energy, outside)
+    _append(work, atom, direction, value, norm, outside)
     return True
 
 
@@ -160,7 +162,7 @@ def _begin(work: Work, start: Singles) -> None:
             work.x[i] /= whole
 
 
-@step
+@inlined
 def _aim(work: Work) -> None:
     """Set ``goal`` to the best code on the support, whatever its signs."""
     goal, w, v, k, multiplier = work.goal, work.w, work.v, work.k, 0.0
@@ -182,7 +184,7 @@ def _aim(work: Work) -> None:
             goal[i] = goal[i] / whole if k > 1 else 1.0
 
 
-@step
+@inlined
 def _descend(work: Work) -> None:
     """Walk to the best code on the support, dropping the atoms that reach zero on the way."""
     x, goal, sign = work.x, work.goal, work.sign
@@ -210,8 +212,8 @@ def _descend(work: Work) -> None:
     work.primal, work.cost, work.magnitude = cost if primal < cost else primal, cost, magnitude
 
 
-@step
-def _grow(work: Work, atom: int) -> bool:
+@inlined
+def _grow(work: Work, atom: int, exact: bool) -> bool:
     """Add the worst violators, from ``atom`` on; return whether the support changed."""
     changed = False
     # Screening is the costly step, so a large support takes in several atoms at once.
@@ -220,7 +222,7 @@ def _grow(work: Work, atom: int) -> bool:
         work.scores[atom] = 0
         if _admit(work, atom, 0.0, not changed):
             changed = True
-        left -= changed
+        left -= changed or not exact
         atom = strongest(work) if left else -1
     return changed
 
@@ -243,7 +245,7 @@ def _settle(work: Work, tol: float, max_rounds: int) -> float:
             if gap <= tol or last:
                 return gap
             atom = strongest(work)
-        stuck = not _grow(work, atom)
+        stuck = not _grow(work, atom, certified)
         if stuck and certified:
             return gap
         round_ += 1
@@ -262,7 +264,7 @@ def finish(
     codes: np.ndarray,
     gaps: np.ndarray,
 ) -> None:
-    """Fill ``codes`` (zeros on entry) and their relative ``gaps``, beginning from ``start``.
+    """Fill ``codes`` and their relative ``gaps``, beginning from ``start``.
 
     ``words`` is a ``Work``. The signals are ``doubles``, or if that is empty ``singles``. They
     come with either a mask, ``observed``, or their ``correlations`` Aᵀy in float32. ``start``
@@ -296,8 +298,11 @@ def finish(
                 _begin(work, offset(address(start), row * n_atoms))
             gap = _settle(work, tol, max_rounds)
         address(gaps)[row] = gap if work.doubt <= tol else math.nan
+        code = offset(address(codes), row * n_atoms)
+        for j in range(n_atoms):
+            code[j] = 0
         for i in range(work.k):
             atom = work.support[i]
-            address(codes)[row * n_atoms + atom] = work.x[i]
+            code[atom] = work.x[i]
             work.bars[atom], work.taken[atom] = work.penalties[atom], 0
         work.k = 0

@@ -2,11 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache, partial
 from importlib import resources
 from typing import Any
 
-from numba import njit
-from numba.extending import register_jitable
+from numba import njit, types
+from numba.core import compiler
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 
 def _digest() -> str:
@@ -35,6 +39,42 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return njit(nogil=True, **options)(function)
 
 
-#: Compiles a part of a kernel. Only compiled code can call it, and it allocates nothing; leaving
-#: out the wrappers for Python and the counting of references makes it quick to compile.
-step: Any = register_jitable(no_cfunc_wrapper=True, _nrt=False, **ARITHMETIC)
+def step(function: Callable[..., Any], inline: bool = False) -> Any:
+    """Make a part of a kernel. Only compiled code can call it, by position; it allocates nothing.
+
+    ``njit`` would optimise each part and turn it into machine code, and again within each of its
+    callers, which takes twice as long in all. A step is optimised once, in its kernel.
+    """
+
+    @cache
+    def lowered(*kinds: Any) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, {"nopython": True, "_nrt": False, **ARITHMETIC})
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.forceinline = inline
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        library = contexts[1].codegen().create_library(function.__name__)
+        # Should Numba rename these two, it will only do that work again.
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        return compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
+
+    class Call(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, kinds: Any, _: Any) -> Any:
+            return lowered(*map(types.unliteral, kinds)).signature
+
+    infer_global(function, types.Function(Call))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = lowered(*signature.args)
+        context.add_linking_libs([part.library])
+        return context.call_internal(builder, part.fndesc, signature, values)
+
+    return function
+
+
+#: A step so short that a call would cost a good share of its time.
+inlined = partial(step, inline=True)

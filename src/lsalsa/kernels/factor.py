@@ -6,12 +6,12 @@ leftovers. They stay in their own lanes.
 
 import math
 
-from lsalsa.kernels.compiling import step
+from lsalsa.kernels.compiling import inlined
 from lsalsa.kernels.lanes import DOUBLES, lane, load, offset, plus_times, store, times, total, zeros
 from lsalsa.kernels.work import Doubles, Work
 
 
-@step
+@inlined
 def project(work: Work) -> float:
     """Turn ``column`` from an atom's entries of G into those of R; return their energy."""
     factor, pivots, column, stride, k = work.factor, work.pivots, work.column, work.stride, work.k
@@ -33,7 +33,7 @@ def project(work: Work) -> float:
     return energy
 
 
-@step
+@inlined
 def extend(work: Work, outside: float, target: float) -> None:
     """Append ``column``, whose atom has the energy ``outside`` beyond the support's span."""
     column, w, v, stride, k = work.column, work.w, work.v, work.stride, work.k
@@ -41,13 +41,15 @@ def extend(work: Work, outside: float, target: float) -> None:
     for i in range(k):
         entries[i * stride] = entry = column[i]
         target -= entry * w[i]
-        one -= entry * v[i]
+    if work.simplex:
+        for i in range(k):
+            one -= column[i] * v[i]
     entries[k * stride] = diagonal = math.sqrt(outside)
     work.pivots[k] = pivot = 1 / diagonal
     w[k], v[k] = target * pivot, one * pivot
 
 
-@step
+@inlined
 def back_substitute(work: Work, values: Doubles) -> None:
     """Replace ``values`` with R⁻¹ times them."""
     factor, pivots, stride, k = work.factor, work.pivots, work.stride, work.k
@@ -73,7 +75,7 @@ def back_substitute(work: Work, values: Doubles) -> None:
         stop -= DOUBLES
 
 
-@step
+@inlined
 def remove(work: Work, position: int) -> None:
     """Delete a column of R, and restore its shape by Givens rotations, which w and v follow."""
     factor, w, v, stride, k = work.factor, work.w, work.v, work.stride, work.k

@@ -62,6 +62,18 @@ def load(_: Any, pointer: Any, index: Any) -> Any:
 
 
 @primitive
+def load_doubles(_: Any, pointer: Any, index: Any) -> Any:
+    """A vector of float64, from float64 or from float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(context.get_value_type(pointer.dtype), DOUBLES)
+        place = builder.bitcast(builder.gep(values[0], [values[1]]), kind.as_pointer())
+        return builder.fpext(builder.load(place, align=4), ir.VectorType(ir.DoubleType(), DOUBLES))
+
+    return _Vector(types.float64)(pointer, types.intp), generate
+
+
+@primitive
 def store(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _place(context, builder, pointer, values), align=4)

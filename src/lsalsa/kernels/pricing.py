@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from lsalsa.kernels.compiling import step
+from lsalsa.kernels.compiling import inlined, step
 from lsalsa.kernels.lanes import (
     DOUBLES,
     SINGLES,
@@ -17,6 +17,7 @@ from lsalsa.kernels.lanes import (
     larger,
     largest,
     load,
+    load_doubles,
     lowest_bit,
     minus,
     not_below,
@@ -28,7 +29,7 @@ from lsalsa.kernels.lanes import (
     where_above,
     zeros,
 )
-from lsalsa.kernels.work import Doubles, Work
+from lsalsa.kernels.work import Doubles, Singles, Work
 
 #: A gap is trusted if tol is this many times the rounding error of a correlation, relative to α.
 _TRUST = 1000 * np.finfo(np.float64).eps
@@ -37,20 +38,20 @@ _TRUST = 1000 * np.finfo(np.float64).eps
 _ROUGH, _TINY, _HUGE = 2.0**-24, 2.0**-50, 2.0**60
 
 
-@step
-def dot(left: Doubles, right: Doubles, length: int) -> float:
-    even = odd = zeros(left)
+@inlined
+def dot(left: Doubles | Singles, right: Doubles, length: int) -> float:
+    even = odd = zeros(right)
     j = 0
     while j + DOUBLES < length:
-        even = plus_times(even, load(left, j), load(right, j))
-        odd = plus_times(odd, load(left, j + DOUBLES), load(right, j + DOUBLES))
+        even = plus_times(even, load_doubles(left, j), load(right, j))
+        odd = plus_times(odd, load_doubles(left, j + DOUBLES), load(right, j + DOUBLES))
         j += 2 * DOUBLES
     if j < length:
-        even = plus_times(even, load(left, j), load(right, j))
+        even = plus_times(even, load_doubles(left, j), load(right, j))
     return total(plus_times(even, odd, 1.0))
 
 
-@step
+@inlined
 def own_energy(work: Work, atom: int) -> float:
     """‖Aⱼ‖². With masks, this leaves the observed part of the atom in ``seen_atom``."""
     if not work.masked:
@@ -62,7 +63,7 @@ def own_energy(work: Work, atom: int) -> float:
     return dot(part, part, work.length)
 
 
-@step
+@inlined
 def correlate(work: Work, atom: int) -> float:
     """Aⱼᵀr in float64. It leaves the atom's entries of G + ρ in ``column``, and fills in cⱼ.
 
@@ -71,7 +72,10 @@ def correlate(work: Work, atom: int) -> float:
     support, column, x, length, lift = work.support, work.column, work.x, work.length, work.lift
     if work.known[atom] != work.serial:
         work.known[atom] = work.serial
-        work.c[atom] = dot(offset(work.atoms, atom * length), work.y, length)
+        if work.narrow:
+            work.c[atom] = dot(offset(work.narrow_atoms, atom * length), work.y, length)
+        else:
+            work.c[atom] = dot(offset(work.atoms, atom * length), work.y, length)
     explained = 0.0
     if work.masked:
         for i in range(work.k):
@@ -79,30 +83,36 @@ def correlate(work: Work, atom: int) -> float:
             column[i] = entry + lift
             explained += entry * x[i]
     else:
-        row = offset(work.gram, atom * work.n_atoms)
+        row, slots = offset(work.gram, atom * work.n_atoms), work.slots
+        kept = offset(work.block, slots[work.k] * work.stride)
         for i in range(work.k):
-            entry = row[support[i]]
+            kept[slots[i]] = entry = row[support[i]]
             column[i] = entry + lift
             explained += entry * x[i]
     return work.c[atom] - explained
 
 
-@step
-def _exact(work: Work, atom: int) -> float:
-    """Aⱼᵀr in float64, for the code that was last screened."""
-    if work.masked:
-        return dot(offset(work.atoms, atom * work.length), work.residual, work.length)
-    return correlate(work, atom)
+@inlined
+def _correlate_support(work: Work) -> None:
+    """Fill ``goal`` with Aᵀr on the support, from entries of G that were kept close together."""
+    g, x, slots = work.goal, work.x, work.slots
+    for i in range(work.k):
+        kept, value = offset(work.block, slots[i] * work.stride), x[i]
+        own = work.c[work.support[i]] - work.norms[i] * work.norms[i] * value
+        for j in range(i):
+            own -= kept[slots[j]] * x[j]
+            g[j] -= kept[slots[j]] * value
+        g[i] = own
 
 
-@step
+@inlined
 def violation(work: Work, atom: int, correlation: float, norm: float) -> float:
     """By how much an atom breaks its optimality condition, or 0 if by no more than rounding."""
     excess = (abs(correlation) if work.signed else correlation) - work.penalties[atom] - work.level
     return excess if excess > work.noise * (norm * work.magnitude + abs(work.level)) else 0.0
 
 
-@step
+@inlined
 def _list_terms(work: Work) -> int:
     """Write Aᵀr as ``rough_c`` plus ``amounts`` of some ``rough_rows``; return how many."""
     picks, amounts, support, x, width = work.picks, work.amounts, work.support, work.x, work.width
@@ -149,7 +159,7 @@ def screen(work: Work) -> None:
         j += SINGLES
 
 
-@step
+@inlined
 def strongest(work: Work) -> int:
     """The atom of the highest score above 0, or −1."""
     scores, n_atoms, j = work.scores, work.n_atoms, 0
@@ -163,32 +173,38 @@ def strongest(work: Work) -> int:
     return int(lane(place, first)) * SINGLES + first if top > 0 else -1
 
 
-@step
+@inlined
 def _relative(work: Work, gap: float) -> float:
     floor = work.floor * work.energy
     base = work.primal if work.primal > floor else floor
     return 0.0 if gap <= 0 else gap / base
 
 
-@step
+@inlined
 def plainly_short(work: Work, atom: int, tol: float) -> bool:
-    """Whether this atom's violation alone keeps the gap above ``tol``."""
-    excess = violation(work, atom, _exact(work, atom), work.rough_norms[atom])
+    """Whether this atom's violation alone seems to keep the gap above ``tol``."""
+    excess = work.rough_g[atom] - work.penalties[atom] - work.level
     if work.simplex:
         return _relative(work, excess / work.unit / work.unit) > tol
     share = excess / (work.penalties[atom] + excess)
     return _relative(work, share * (work.cost + share * (work.primal - work.cost))) > tol
 
 
-@step
+@inlined
 def _list_doubtful(work: Work) -> int:
     """List in ``picks`` the support, then the atoms that may be violated; return how many."""
     picks, count, magnitude = work.picks, work.k, work.magnitude + _TINY
     for i in range(count):
         picks[i] = work.support[i]
         magnitude += _TINY * abs(work.x[i])
-    # A sum of m terms is off by at most m roundoffs of their absolute sum, here ‖Aⱼ‖·magnitude.
-    margin = _ROUGH * (work.n_features + count + 12) * magnitude if magnitude < _HUGE else math.inf
+    # A sum of m terms is off by at most m roundoffs of their absolute sum. For Aⱼᵀy that is at
+    # most ‖Aⱼ‖‖y‖, and for what the support takes from it, ‖Aⱼ‖ times the magnitude.
+    if work.masked:
+        size = magnitude = math.sqrt(dot(work.residual, work.residual, work.length)) + _TINY
+    else:
+        size = math.sqrt(work.energy) * work.unit + _TINY
+    margin = _ROUGH * (work.n_features * size + (count + 12) * magnitude)
+    margin = 1.1 * margin if magnitude < _HUGE else math.inf
     least, j = work.level - 4 * _ROUGH * abs(work.level) - margin * _TINY, 0
     while j < work.n_atoms:
         excess = minus(load(work.rough_g, j), load(work.bars, j))
@@ -206,10 +222,16 @@ def certify(work: Work) -> float:
     """The gap of ``certificate.duality_gap``. This makes the ``scores`` exact, too."""
     k, per = work.k, 1 / work.unit
     scale, steepest, alignment, sensitivity, loose = 1.0, -math.inf, 0.0, 0.0, False
+    if not work.masked:
+        _correlate_support(work)
     for i in range(_list_doubtful(work)):
         atom = work.picks[i]
         norm = work.norms[i] if i < k else math.sqrt(own_energy(work, atom))
-        g, penalty = _exact(work, atom), work.penalties[atom]
+        if work.masked:
+            g = dot(offset(work.atoms, atom * work.length), work.residual, work.length)
+        else:
+            g = work.goal[i] if i < k else correlate(work, atom)
+        penalty = work.penalties[atom]
         pull, excess = abs(g) if work.signed else g, violation(work, atom, g, norm)
         if i < k:
             alignment += (g * per) * (work.x[i] * per)

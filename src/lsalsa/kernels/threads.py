@@ -4,11 +4,12 @@ Plain threads, started for each call, survive a fork and do not bring a second O
 into a process that already has torch's.
 """
 
+import _thread
 import ctypes
 import os
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from queue import SimpleQueue
 from typing import TypeVar
 
 import torch
@@ -25,30 +26,47 @@ _HARD_PAUSE = 2
 def map_rows(work: Callable[[slice], T], n_rows: int, cost_per_row: int) -> list[T]:
     """Call ``work`` on consecutive slices that cover ``n_rows`` rows."""
     threads = torch.get_num_threads() if n_rows * cost_per_row > 2 * _LEAST_WORK else 1
-    most = BLOCK_ROWS * min(32, max(1, _MOST_WORK // (cost_per_row * BLOCK_ROWS)))
-    # Several chunks for each thread even out one that starts late, if each still fills a block.
-    share = TILE_ROWS * max(1, -(-n_rows // (threads * TILE_ROWS)))
-    step = min(most, share, BLOCK_ROWS * max(1, share // (4 * BLOCK_ROWS)))
-    chunks = [slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step)]
+    chunks = list(_chunks(n_rows, cost_per_row, threads))
     if threads == 1 or len(chunks) == 1:
         return [work(chunk) for chunk in chunks]
     results: dict[int, T] = {}
-    queue = deque(enumerate(chunks))
+    queue, outcomes = deque(enumerate(chunks)), SimpleQueue[BaseException | None]()
 
     def drain() -> None:
         try:
             while (task := _take(queue)) is not None:
                 results[task[0]] = work(task[1])
-        finally:
+        except BaseException as error:
             queue.clear()  # After an error or Ctrl-C, the other threads stop too.
+            outcomes.put(error)
+        else:
+            outcomes.put(None)
 
-    # The caller works too: its core is awake already, which counts on a batch of milliseconds.
-    with ThreadPoolExecutor(threads - 1) as pool:
-        helpers = [pool.submit(drain) for _ in range(min(threads, len(chunks)) - 1)]
+    # A batch can take milliseconds, so the caller works too, and does not wait for a helper to
+    # start or to exit, as it would with ``threading``.
+    threads = min(threads, len(chunks))
+    try:
+        for _ in range(threads - 1):
+            _thread.start_new_thread(drain, ())
         drain()
-        for helper in helpers:
-            helper.result()
+        errors = [error for _ in range(threads) if (error := outcomes.get())]
+    finally:
+        queue.clear()
+    if errors:
+        raise errors[0]
     return [results[index] for index in range(len(chunks))]
+
+
+def _chunks(n_rows: int, cost_per_row: int, threads: int) -> Iterator[slice]:
+    """Whole blocks where the rows allow, ever fewer, so that the threads end together."""
+    most = BLOCK_ROWS * min(32, max(1, _MOST_WORK // (cost_per_row * BLOCK_ROWS)))
+    share = TILE_ROWS * max(1, -(-n_rows // (threads * TILE_ROWS)))
+    start = 0
+    while start < n_rows:
+        blocks = max(1, (n_rows - start) // (2 * threads * BLOCK_ROWS))
+        step = min(most, share, BLOCK_ROWS * blocks) if threads > 1 else most
+        yield slice(start, min(start + step, n_rows))
+        start += step
 
 
 def _take(queue: deque[T]) -> T | None:

@@ -42,6 +42,8 @@ class Work:
     noise: float  # what rounding leaves of a correlation that is zero, relative to its terms
     mean_energy: float
     atoms: Doubles  # (n_atoms, length)
+    narrow: int  # whether the atoms are float32, and so all in ``narrow_atoms`` too
+    narrow_atoms: Singles
     gram: Doubles  # (n_atoms, n_atoms); unused with masks
     penalties: Doubles
     priorities: Doubles  # what a violation of each atom counts in choosing among them
@@ -72,6 +74,8 @@ class Work:
     goal: Doubles
     targets: Doubles  # t = c − α·sign
     stride: int
+    slots: Indices  # the row and column in ``block``; beyond the support, those that are free
+    block: Doubles  # each atom's entries of G with the atoms before it, in rows of ``stride``
     factor: Doubles  # R, upper triangular, in rows of ``stride``
     pivots: Doubles  # 1 / Rᵢᵢ
     w: Doubles  # R⁻ᵀt
@@ -85,7 +89,7 @@ class Work:
     magnitude: float = 0.0  # ‖y‖ + Σⱼ |xⱼ| ‖Aⱼ‖, with which rounding errors grow
     doubt: float = 0.0  # the rounding error of its gap
     residual: Doubles  # with masks only
-    rough_g: Singles  # Aᵀr
+    rough_g: Singles  # Aᵀr, or for signed codes |Aᵀr|
     bars: Singles  # the penalties, but infinite on the support
     taken: Indices  # whether an atom is in the support
     scores: Singles  # above 0 where an atom should enter
@@ -189,6 +193,7 @@ class Tables:
         # descent, for atoms of any norm, takes the fewest rounds.
         scales = norms if constraint or some_free else penalties
         priorities = 1 / np.maximum(scales, 1e-30)
+        narrow = atoms.dtype == np.float32
         self.shared: dict[str, Any] = {
             "n_atoms": n_atoms,
             "n_features": n_features,
@@ -202,7 +207,10 @@ class Tables:
             "noise": np.finfo(float).eps * (8 + math.sqrt(n_features)),
             "mean_energy": float(np.mean(norms**2)),
             "atoms": _padded(atoms, length, np.float64),
-            "gram": np.zeros(0) if gram is None else np.ascontiguousarray(gram),
+            "narrow": narrow,
+            "narrow_atoms": _padded(atoms[: n_atoms * narrow], length, np.float32),
+            # NumPy asks for huge pages, which speed up scattered reads; torch does not.
+            "gram": np.zeros(0) if gram is None else np.array(gram, order="C"),
             "penalties": np.array(penalties, float),
             "priorities": priorities,
             "rough_rows": _padded(atoms.T if gram is None else gram, width, np.float32),
@@ -229,6 +237,8 @@ class Tables:
             **shared,
             **own,
             stride=stride,
+            slots=np.arange(room + 1),
+            block=_aligned((room + 1) * stride, np.float64),
             # Rotations write one entry before a row.
             factor=_aligned((room + 1) * stride, np.float64)[DOUBLES:],
             bars=_padded(shared["penalties"], width, np.float32, np.inf),

@@ -19,6 +19,9 @@ from lsalsa.solvers.iterative import iterate
 #: Atoms and α within this many binary orders of 1 are solved as they are; others are rescaled.
 _ORDINARY = 30
 _MAX_ITER = 5000
+#: Tighter gaps are reached sooner from zero than from the default first guess. At looser ones
+#: the code depends on where it starts, and so do the dictionaries that are learned from it.
+_LOOSE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,8 @@ def solve(
 ) -> Solution:
     """Find the optimal code of each signal, to a relative duality gap of ``tol``.
 
-    An encoder gives a first guess, on the signals' device; an active-set method finishes it on
-    the CPU; and the few signals that defeat it, if any, are iterated to the tolerance.
+    An active-set method finds it on the CPU, and the few signals that defeat it, if any, are
+    iterated to the tolerance.
 
     Parameters
     ----------
@@ -51,7 +54,7 @@ def solve(
     mask : (n_features,) or (n_signals, n_features), optional
         True where a value was observed. The others are left out of the fit, and may be NaN.
     warm_start : Encoder, optional
-        Gives the first guess in place of ``salsa_plus``. It changes the speed, not the optimum.
+        Gives a first guess, on its own device. It changes the speed, not the optimum.
     max_iter : int
         The most rounds of the active-set method, and the most iterations after it.
 
@@ -136,7 +139,7 @@ def _solve(
 ) -> tuple[np.ndarray, np.ndarray]:
     if encoder is not None:
         runner = encoder.runner()
-    elif observed is not None and observed.ndim == 2:
+    elif tol < _LOOSE or (observed is not None and observed.ndim == 2):
         runner = None
     else:
         device = arrays.device_of(signals)

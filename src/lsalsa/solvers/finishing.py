@@ -27,7 +27,7 @@ _NO_SINGLES, _NO_DOUBLES, _NO_BYTES = (
 
 
 def default_start(dictionary: Dictionary, device: torch.device) -> Runner:
-    """The default first guess, or None where starting from zero is faster."""
+    """The first guess for a loose tolerance, or None where starting from zero is faster."""
     # Among atoms this alike, as on photographs, a few layers pick the wrong ones or none.
     if dictionary.constraint or dictionary.gram.abs().mean() > _ALIKE * dictionary.atom_energy:
         return None
@@ -49,7 +49,7 @@ def finish_all(
     """Codes and gaps. Where one mask serves all signals, the atoms must be zero outside it."""
     masked = observed is not None and observed.ndim == 2
     finisher = dictionary.derived(f"finisher {masked}", None, lambda: _Finisher(dictionary, masked))
-    codes, gap = np.zeros((len(signals), dictionary.n_atoms)), np.empty(len(signals))
+    codes, gap = np.empty((len(signals), dictionary.n_atoms)), np.empty(len(signals))
 
     def run(block: slice) -> None:
         given, guesses = signals[block], None
