@@ -186,6 +186,8 @@ def plainly_short(work: Work, atom: int, tol: float) -> bool:
     excess = work.rough_g[atom] - work.penalties[atom] - work.level
     if work.simplex:
         return _relative(work, excess / work.unit / work.unit) > tol
+    if work.penalties[atom] == 0:
+        return True
     share = excess / (work.penalties[atom] + excess)
     return _relative(work, share * (work.cost + share * (work.primal - work.cost))) > tol
 
@@ -256,4 +258,6 @@ def certify(work: Work) -> float:
     if not work.some_free:
         return _relative(work, gap)
     # With a free atom violated, all that is known is that no objective is below zero.
-    return _relative(work, (work.primal if loose or gap > work.primal else abs(gap)) + slip)
+    return (
+        1.0 if loose else _relative(work, (work.primal if gap > work.primal else abs(gap)) + slip)
+    )
