@@ -39,8 +39,8 @@ def main() -> None:
         planes = created.open_memmap(interleave="source", writable=True)
         for band, plane in enumerate(planes):
             plane[:] = (shares @ atoms[:, band]).round(3)
-        tifffile.imwrite(folder / "cube.tif", planes, compression="zstd", metadata=None)
-        for cube in "cube.hdr", "cube.tif":
+        tifffile.imwrite(folder / "pages.tif", planes, compression="zstd", metadata=None)
+        for cube in "cube.hdr", "pages.tif":
             command = [sys.executable, "-m", "lsalsa", "unmix", "library.npy", cube, "-o", "maps"]
             start = time.perf_counter()
             peak = anonymous_megabytes(

@@ -52,7 +52,7 @@ def test_an_envi_cube_gives_envi_maps_in_the_same_place(shell, library):
     }
     envi.save_image("scene.hdr", counts, interleave="bil", metadata=metadata)
     printed = shell.run("unmix library.csv scene.hdr -o maps --bad-bands 410nm")
-    assert "3 atoms, 10 of 12 bands" in printed
+    assert "Atoms: 3. Bands: 10 of 12" in printed
     assert "Warning: 1 of 20 signals have no data" in printed
     expected, maps = SHARES.copy(), envi.open("maps/abundances.hdr")
     expected[0, 0] = np.nan
@@ -134,6 +134,8 @@ def test_a_failure_changes_no_file(shell, undrawn):
     shell.run("unmix library.csv abundances.npy -o maps")
     np.save("void.npy", CUBE * np.nan)
     assert "no signal has data" in shell.refuse("unmix library.csv void.npy -o maps")
+    refusal = shell.refuse("unmix library.csv void.npy -o maps --constraint none")
+    assert "--constraint none needs --alpha" in refusal
     envi.save_image("far.hdr", CUBE, metadata={"wavelength": AXIS + 500})
     assert "do not overlap" in shell.refuse("unmix library.csv far.hdr -o maps")
 

@@ -22,7 +22,7 @@ def test_scikit_learn_checks(estimator, check, monkeypatch):
     check(estimator)
 
 
-@parametrize_with_checks([LibraryCoder(ATOMS, constraint="simplex")])
+@parametrize_with_checks([LibraryCoder([[1.0]], constraint="simplex")])
 def test_scikit_learn_checks_with_fixed_atoms(estimator, check, monkeypatch):
     """Each check makes up signals of its own width, so it passes with atoms of that width."""
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")
@@ -42,6 +42,13 @@ def test_codes_are_those_of_scipy():
     np.testing.assert_allclose(coder.inverse_transform(codes), codes @ ATOMS)
     assert coder.score(SIGNALS) == pytest.approx(-np.mean((codes @ ATOMS - SIGNALS) ** 2))
     np.testing.assert_allclose(LibraryCoder().fit(ATOMS).transform(SIGNALS), codes)
+
+
+def test_given_atoms_need_no_fit():
+    coder = LibraryCoder(ATOMS, names=list("xyz"))
+    np.testing.assert_allclose(coder.transform(SIGNALS), by_scipy(), atol=1e-5)
+    np.testing.assert_allclose(coder.inverse_transform(np.eye(3)), ATOMS)
+    assert list(coder.get_feature_names_out()) == list("xyz")
 
 
 def test_weights_scale_each_atoms_penalty():

@@ -70,6 +70,9 @@ def unmix(
       lsalsa unmix minerals.csv scene.hdr -o maps
       lsalsa unmix dyes.csv samples.csv -o amounts --constraint simplex --bad-bands 1-3
     """
+    if constraint is Constraint.none and not alpha:
+        raise InputError("`constraint=none` needs `alpha` above zero")
+
     from lsalsa.data.cubes import read_pair
     from lsalsa.data.cubes.writing import NamedResults
     from lsalsa.data.outputs import check_outputs, writing_all
@@ -107,7 +110,7 @@ def unmix(
     with writing_all(paths) as files:
         summary = _write(files, unmixer, named)
     size, used = "×".join(f"{length:,}" for length in unmixer.shape), unmixer.used
-    show(f"{size} signals, {len(unmixer.names):,} atoms, {used.sum():,} of {len(used):,} bands")
+    show(f"Signals: {size}. Atoms: {len(unmixer.names):,}. Bands: {used.sum():,} of {len(used):,}")
     show_table(summary)
     show_files(paths)
 

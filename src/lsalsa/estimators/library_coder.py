@@ -1,6 +1,7 @@
 """Optimal codes against fixed atoms, as a scikit-learn transformer."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +22,7 @@ _FLOATS = [np.float64, np.float32]
 
 
 class LibraryCoder(TransformerMixin, BaseEstimator):
-    """How much of each atom of a library is in each signal. Nothing is learned.
+    """How much of each atom of a library is in each signal. Given atoms, it needs no fit.
 
     NaN and the masked values of a NumPy masked array are left out of a signal's fit.
 
@@ -34,7 +35,7 @@ class LibraryCoder(TransformerMixin, BaseEstimator):
     names : one for each atom, optional
         By default, the DataFrame's index or the mapping's keys.
     mask : (n_features,), optional
-        False for the features to leave out of every fit. The atoms may be NaN there.
+        False for the atoms' features to leave out of every fit. The atoms may be NaN there.
 
     Attributes
     ----------
@@ -66,21 +67,51 @@ class LibraryCoder(TransformerMixin, BaseEstimator):
     def fit(self, X: Array, y: object = None) -> Self:
         """Check the atoms against ``X``, (n_signals, n_features). ``y`` is ignored."""
         signals = self._validated(X, reset=True)
-        given = X if self.atoms is None and hasattr(X, "columns") else self.atoms
+        learned = X if hasattr(X, "columns") else signals
+        self._take(learned if self.atoms is None else self.atoms)
+        width, expected = self._in_order(X, signals).shape[1], self.dictionary_.n_features
+        if width != expected:
+            raise InputError(
+                f"X has {width} features, but the atoms have {expected}; give one atom a row, "
+                "on the features of X, or use lsalsa.unmix to resample by wavelength"
+            )
+        return self
+
+    def transform(self, X: Array, mask: Array | None = None) -> np.ndarray:
+        """Return the codes, (n_signals, n_atoms). ``mask`` is True where ``X`` was observed."""
+        coder = self._ready(X)
+        signals = coder._signals(X, mask)
+        return solve(coder.dictionary_, signals).codes.astype(signals.dtype, copy=False)
+
+    def fit_transform(self, X: Array, y: object = None, mask: Array | None = None) -> np.ndarray:
+        return self.fit(X).transform(X, mask)
+
+    def inverse_transform(self, X: Array) -> np.ndarray:
+        """Return the signals that the codes ``X`` stand for, on the features of the atoms."""
+        coder = self._ready()
+        signals = coder.dictionary_.decode(check_array(X, dtype=_FLOATS))
+        signals[:, np.isnan(coder.components_).any(axis=0)] = np.nan
+        return signals
+
+    def score(self, X: Array, y: object = None) -> float:
+        """Minus the mean squared error of the fits to the observed values of ``X``."""
+        coder = self._ready(X)
+        signals = coder._signals(X, None)
+        fitted = coder.dictionary_.decode(solve(coder.dictionary_, signals).codes)
+        return -float(np.ma.mean((signals - fitted) ** 2))
+
+    def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> np.ndarray:
+        _check_feature_names_in(self, input_features, generate_names=False)
+        return np.array(self._ready().names_, object)
+
+    def _take(self, given: Array) -> Self:
         given = arrays.to_numpy(given) if isinstance(given, Tensor) else given
-        library = as_spectra(signals if given is None else given, "the library")
-        arrays.as_rows(np.ma.getdata(library.values), "atoms")
-        atoms = library.measured(library.values)
+        library = as_spectra(given, "the library")
+        width = arrays.as_rows(np.ma.getdata(library.values), "atoms").shape[1]
+        atoms, self._labels = library.measured(library.values), library.bands.labels
         names = library.names if self.names is None else [str(name) for name in self.names]
         if names is not None and (len(names) != len(atoms) or isinstance(self.names, str)):
             raise InputError(f"names must be a list with one for each of the {len(atoms)} atoms")
-        self._labels = library.bands.labels
-        width = self._in_order(X, signals).shape[1]
-        if width != atoms.shape[1]:
-            raise InputError(
-                f"X has {width} features, but the atoms have {atoms.shape[1]}; give one atom a "
-                "row, on the features of X, or use lsalsa.unmix to resample by wavelength"
-            )
         self._used = np.ones(width, bool) if self.mask is None else np.asarray(self.mask)
         if self._used.shape != (width,) or not np.isin(self._used, (0, 1)).all():
             raise InputError(f"mask must be True or False for each of the {width} features")
@@ -98,31 +129,12 @@ class LibraryCoder(TransformerMixin, BaseEstimator):
         self.components_, self.names_ = atoms, atom_names(names, len(atoms))
         return self
 
-    def transform(self, X: Array, mask: Array | None = None) -> np.ndarray:
-        """Return the codes, (n_signals, n_atoms). ``mask`` is True where ``X`` was observed."""
-        signals = self._signals(X, mask)
-        return solve(self.dictionary_, signals).codes.astype(signals.dtype, copy=False)
-
-    def fit_transform(self, X: Array, y: object = None, mask: Array | None = None) -> np.ndarray:
-        return self.fit(X).transform(X, mask)
-
-    def inverse_transform(self, X: Array) -> np.ndarray:
-        """Return the signals that the codes ``X`` stand for, on the features of the atoms."""
-        check_is_fitted(self, "dictionary_")
-        signals = self.dictionary_.decode(check_array(X, dtype=_FLOATS))
-        signals[:, np.isnan(self.components_).any(axis=0)] = np.nan
-        return signals
-
-    def score(self, X: Array, y: object = None) -> float:
-        """Minus the mean squared error of the fits to the observed values of ``X``."""
-        signals = self._signals(X, None)
-        fitted = self.dictionary_.decode(solve(self.dictionary_, signals).codes)
-        return -float(np.ma.mean((signals - fitted) ** 2))
-
-    def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> np.ndarray:
-        check_is_fitted(self, "dictionary_")
-        _check_feature_names_in(self, input_features, generate_names=False)
-        return np.array(self.names_, object)
+    def _ready(self, X: Array | None = None) -> Self:
+        """This coder if it was fitted, and otherwise a copy that has taken its atoms."""
+        if self.atoms is None or hasattr(self, "dictionary_"):
+            check_is_fitted(self, "dictionary_")
+            return self
+        return copy(self)._take(self.atoms) if X is None else copy(self).fit(X)
 
     def _validated(self, X: Array, *, reset: bool) -> np.ndarray:
         """Floats, with NaN where ``X`` is masked."""
@@ -133,7 +145,6 @@ class LibraryCoder(TransformerMixin, BaseEstimator):
         return validate_data(self, X, dtype=_FLOATS, ensure_all_finite="allow-nan", reset=reset)
 
     def _signals(self, X: Array, mask: Array | None) -> np.ma.MaskedArray:
-        check_is_fitted(self, "dictionary_")
         signals = self._validated(X, reset=False)
         _, observed = masks.observed_rows(signals, mask, signals.shape[1])
         signals = signals if observed is None else np.where(observed, signals, np.nan)
@@ -154,6 +165,7 @@ class LibraryCoder(TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        tags.requires_fit = self.atoms is None
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

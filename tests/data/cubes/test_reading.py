@@ -43,6 +43,34 @@ def test_a_library_may_be_rows_columns_or_files():
     assert np.flatnonzero(library.bands.bad).tolist() == [0]
 
 
+@pytest.mark.parametrize("place", [0, 1, 3])
+@pytest.mark.parametrize("axis", [AXIS, RNG.permutation(AXIS), np.where(AXIS > 400, AXIS, np.nan)])
+def test_wavelengths_are_never_taken_for_a_spectrum(axis, place):
+    columns = LIBRARY.T
+    columns.insert(place, "wavelength", axis)
+    columns.to_csv("library.csv", index=False)
+    library, _ = read("library.csv")
+    np.testing.assert_allclose(library.values, ATOMS, atol=1e-6)
+    np.testing.assert_array_equal(library.bands.wavelengths, axis)
+
+
+def test_the_data_settle_whether_a_first_column_is_an_axis():
+    LIBRARY.T.to_csv("library.csv", header=False)
+    np.save("cube.npy", CUBE[:2])
+    library, _ = read("library.csv")
+    np.testing.assert_allclose(library.values, ATOMS, atol=1e-6)
+    np.testing.assert_array_equal(library.bands.wavelengths, AXIS)
+    np.save("other.npy", CUBE[..., :7])
+    with pytest.raises(InputError, match=r"give --library-transpose .* --no-library-transpose"):
+        read("library.csv", "other.npy")
+
+
+def test_a_header_with_a_gap_is_no_signal():
+    LIBRARY.rename(columns={400: ""}).rename_axis("sample").to_csv("data.csv")
+    with pytest.raises(InputError, match="runs like wavelengths, but has a gap"):
+        read("atoms.npy", "data.csv")
+
+
 def test_the_bands_show_which_way_an_array_lies():
     np.save("columns.npy", ATOMS.T)
     np.save("planes.npy", np.moveaxis(CUBE, 2, 0))

@@ -66,6 +66,10 @@ def test_axes_that_do_not_overlap_are_refused():
 def test_data_without_wavelengths_may_be_sorted_or_in_the_instruments_order(order):
     result = unmix(ATOMS, SHARES @ ATOMS[:, order], library_wavelengths=AXIS)
     np.testing.assert_allclose(result.abundances, SHARES, atol=1e-6)
+    gapped = np.where(AXIS == 400, np.nan, ATOMS)
+    with pytest.warns(InputWarning, match="no values for 1 of"):
+        result = unmix(gapped, SHARES @ ATOMS[:, order], library_wavelengths=AXIS)
+    np.testing.assert_allclose(result.abundances, SHARES, atol=1e-6)
 
 
 @pytest.mark.parametrize("columns", [list("abcdefgh"), [f"{each:g} nm" for each in AXIS]])

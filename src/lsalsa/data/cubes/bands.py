@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
 from lsalsa.data.tables import axes
 from lsalsa.data.tables.cells.numerals import loose_number
+from lsalsa.data.tables.table import some
 
 WAVENUMBER = "cm⁻¹"
 _NANOMETRES = {"nm": 1.0, "µm": 1e3, "mm": 1e6, "Å": 0.1}
@@ -72,6 +74,10 @@ class Bands:
         assert self.wavelengths is not None
         low, high = np.nanmin(self.wavelengths), np.nanmax(self.wavelengths)
         return self.unit or ("nm" if low >= 100 else "µm" if 0.1 <= low <= high < 100 else None)
+
+    def naming(self, chosen: np.ndarray) -> str:
+        """The bands where ``chosen`` is True, for a message."""
+        return some(list(compress(self.labels, chosen))) if self.labels else ranges(chosen)
 
     def span(self) -> str:
         assert self.wavelengths is not None

@@ -14,6 +14,7 @@ import numpy as np
 
 from lsalsa.data.cubes.bands import Bands, unit_in
 from lsalsa.data.cubes.spectra import MAX_BANDS, Spectra, check_real
+from lsalsa.data.tables import axes
 from lsalsa.data.tables.folders import TABLE_SUFFIXES
 from lsalsa.data.tables.table import quoted
 from lsalsa.errors import InputError
@@ -150,7 +151,9 @@ def described(spectra: Spectra, path: Path, header: Header) -> Spectra:
     names = header.get("band names")
     if isinstance(names, list) and len(names) == count:
         bands = Bands.labelled(names)
-    if (wavelengths := numbers("wavelength")) is not None and units.lower() != "index":
+    wavelengths = numbers("wavelength")
+    # Some writers fill the list with the bands' numbers.
+    if wavelengths is not None and units.lower() != "index" and not axes.counts(wavelengths):
         bands = replace(bands, wavelengths=wavelengths, unit=unit_in(units))
     good, no_data = numbers("bbl"), numbers("data ignore value", 1)
     bands = replace(bands, widths=numbers("fwhm"), bad=None if good is None else good == 0)

@@ -31,7 +31,7 @@ def draw_maps(
     """The maps of the first atoms in ``order``, and the residual. Grey is no data."""
     height, width = residual.shape
     every = tuple(slice(None, None, math.ceil(n / _MOST_PIXELS)) for n in (height, width))
-    maps = [(names[at], abundances[(*every, at)], "viridis") for at in order[:_MOST_MAPS]]
+    maps = [(names[at], abundances[every][..., at], "viridis") for at in order[:_MOST_MAPS]]
     maps.append(("residual (RMS)", residual[every], "magma"))
     rows = math.ceil(len(maps) / 5)
     columns, shape = math.ceil(len(maps) / rows), min(max(height / width, 0.25), 2.5)

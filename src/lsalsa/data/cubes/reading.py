@@ -10,19 +10,17 @@ from pathlib import Path
 
 from lsalsa.data.array_files import array_format, check_size
 from lsalsa.data.cubes import envi
-from lsalsa.data.cubes.bands import Bands, unit_in
 from lsalsa.data.cubes.containers import read_container
 from lsalsa.data.cubes.spectra import Spectra, without_band_rows
+from lsalsa.data.cubes.tabular import read_tabular
 from lsalsa.data.cubes.tiff_cubes import is_tiff, read_tiff
-from lsalsa.data.images import is_meant_as_image, visible_files
-from lsalsa.data.tables import TableOptions, read_table
+from lsalsa.data.images import is_meant_as_image
+from lsalsa.data.tables import TableOptions
 from lsalsa.data.tables.cells.workbooks import is_workbook
-from lsalsa.data.tables.folders import read_table_folder
 from lsalsa.errors import InputError
 
 _FLAG = re.compile(rf"--(no-)?({'|'.join(asdict(TableOptions()))})\b")
 _PARAMS = re.compile(r" \([^()]* in params\.yaml\)")
-_AXIS_NOTE = re.compile(r"The column (.*) \(.*\) was taken as the axis")
 
 
 def read_pair(
@@ -57,7 +55,7 @@ def read_pair(
 def read_spectra(path: Path, options: TableOptions, n_bands: Collection[int] = ()) -> Spectra:
     """Tell the format from the content. ``n_bands`` helps to choose among a file's arrays."""
     if path.is_dir():
-        return _read_table(path, options)
+        return read_tabular(path, n_bands, options)
     if not path.is_file():
         raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
     header = envi.header_of(path)
@@ -67,7 +65,7 @@ def read_spectra(path: Path, options: TableOptions, n_bands: Collection[int] = (
         if header:
             spectra = _with_header(spectra, header)
     elif (kind := array_format(file)) and not (kind == ".npz" and is_workbook(file)):
-        return read_container(file, kind, options, n_bands, partial(_read_table, file))
+        return read_container(file, kind, options, n_bands, partial(read_tabular, file, n_bands))
     elif header and not kind:
         spectra = envi.read_envi(file, header)
     elif file.suffix.lower() in (".img", ".sli", ".bsq", ".bil", ".bip", ".raw"):
@@ -75,7 +73,9 @@ def read_spectra(path: Path, options: TableOptions, n_bands: Collection[int] = (
     elif is_meant_as_image(file):
         raise InputError(f"{file} is a picture, and no cube; give ENVI, TIFF, .npy or .mat")
     else:
-        return _read_table(file, options, "xlsx" if kind else "csv")
+        spectra, format = read_tabular(file, n_bands, options), "xlsx" if kind else "csv"
+        turned = spectra.turned and replace(spectra.turned, format=format)
+        return replace(spectra, format=format, turned=turned)
     if flags := options.given():
         spectra = spectra.noting(f"Options for tables do not apply to it: {', '.join(flags)}.")
     return spectra
@@ -88,29 +88,6 @@ def _with_header(spectra: Spectra, path: Path) -> Spectra:
         return spectra.noting(f"{path.name} describes another file, and was not used.")
     spectra = replace(spectra, files=(*spectra.files, path), turned=None)
     return envi.described(spectra, path, header).noting(f"{path.name} describes its bands.")
-
-
-def _read_table(path: Path, options: TableOptions, format: str = "csv") -> Spectra:
-    files = tuple(sorted(visible_files(path, []))) if path.is_dir() else (path,)
-    if path.is_dir():
-        if not files:
-            raise InputError(f"{path} is empty; give a file, or a folder of tables")
-        table = read_table_folder(path, files, options, gaps=True)
-    else:
-        table = read_table(path, **asdict(options), gaps=True)
-    axis = next(filter(None, map(_AXIS_NOTE.search, table.notes)), None)
-    bands = Bands.labelled(table.columns, unit_in(axis[1]) if axis else None)
-    spectra = Spectra(table.values, bands, table.rows, notes=table.notes, files=files)
-    spectra = replace(spectra, format=format)
-    if options.transpose is not None or axis or bands.wavelengths is not None or path.is_dir():
-        return spectra
-    notes = [note for note in table.notes if "--transpose" not in note]
-    notes.append("Each column was taken as a signal, since only then does it have the right bands.")
-    turned = replace(spectra, values=table.values.T, names=table.columns, notes=tuple(notes))
-    # Numbers that name the rows are no axis, or the table would have been turned already.
-    bands = Bands.labelled(table.rows)
-    bands = bands if bands.wavelengths is None else Bands()
-    return replace(spectra, turned=replace(turned, bands=bands))
 
 
 def _ways(spectra: Spectra, n_bands: int | None) -> list[Spectra]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lsalsa.data.cubes.bands import Bands, unit_in
 from lsalsa.data.tables import axes
-from lsalsa.data.tables.table import quoted
+from lsalsa.data.tables.table import Table, quoted
 from lsalsa.errors import InputError
 
 MAX_BANDS = 100_000
@@ -21,6 +21,7 @@ _NO_MEASUREMENT = 1e30
 WIDTHS = re.compile(r"(fwhm|resolution|(band[ _]?)?widths?)([\W_].*)?", re.IGNORECASE)
 GOOD = re.compile(r"bbl|(good|valid)[ _]?(bands?|wavelengths?)", re.IGNORECASE)
 BAD = re.compile(r"bad[ _]?bands?", re.IGNORECASE)
+_AXIS = re.compile(r"wave[ _-]?(length|number)|(wl|wvl|nm|λ)$", re.IGNORECASE)
 _COUNTER = re.compile(r"(data value = )?(band|channel)([ _]?(number|no\.?|index))?", re.IGNORECASE)
 
 
@@ -90,6 +91,8 @@ def as_spectra(given: Any, what: str) -> Spectra:
     """From an array, a masked array, a DataFrame, a Series, or a mapping of names to spectra."""
     if isinstance(given, Spectra):
         return given
+    if isinstance(given, Table):
+        return Spectra(given.values, Bands.labelled(given.columns), given.rows)
     names = labels = None
     if isinstance(given, Mapping):
         names, given = _texts(given, keep=True), list(given.values())
@@ -136,6 +139,14 @@ def atom_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
     return tuple(texts)
 
 
+def is_axis(name: str, row: np.ndarray, names: Sequence[str]) -> bool:
+    """One that is shuffled or has a gap needs a name that no substance has, unlike "lambda DNA"."""
+    if not axes.is_spectral(name) or np.isnan(row).all():
+        return False
+    is_plain = _AXIS.match(name) and sum(map(bool, map(_AXIS.match, names))) == 1
+    return bool(is_plain or axes.direction(row[~np.isnan(row)]))
+
+
 def without_band_rows(spectra: Spectra) -> Spectra:
     """Libraries list their bands' wavelengths, widths and numbers as if these were spectra."""
     if spectra.names is None or spectra.values.ndim != 2:
@@ -143,7 +154,7 @@ def without_band_rows(spectra: Spectra) -> Spectra:
     bands, kept, notes = spectra.bands, [], []
     for at, name in enumerate(spectra.names):
         row, role = spectra.values[at], None
-        if axes.is_spectral(name) and bands.wavelengths is None and axes.direction(row):
+        if bands.wavelengths is None and is_axis(name, row, spectra.names):
             bands = replace(bands, wavelengths=np.array(row, float), unit=unit_in(name))
             role = "wavelengths"
         elif WIDTHS.fullmatch(name) and (row > 0).all():

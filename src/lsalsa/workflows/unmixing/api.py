@@ -60,6 +60,9 @@ def unmix(
     scale : float, optional
         The data are divided by this.
     """
+    for what, values in ("the library's spectra", library), ("the data", data):
+        if isinstance(values, Tensor):
+            arrays.refuse_masks(values, what)
     given = [arrays.to_numpy(x) if isinstance(x, Tensor) else x for x in (library, data)]
     pair = restated(
         as_spectra(given[0], "the library"),

@@ -31,10 +31,9 @@ def usable(
             "remove the library's spectra that have the most gaps"
         )
     if (beyond := ~bad & ~wanted).any():
-        labels = data.bands.labels and some(np.array(data.bands.labels)[beyond].tolist())
         warn(
             f"the library has no values for {beyond.sum():,} of the data's {len(used):,} bands, "
-            f"which are left out: {labels or ranges(beyond)}"
+            f"which are left out: {data.bands.naming(beyond)}"
         )
     if not kept.all():
         lost = some(np.array(names)[~kept].tolist())

@@ -149,9 +149,8 @@ def _by_wavelength(atoms: np.ndarray, ours: Bands, theirs: Bands) -> np.ndarray:
     mine, wanted = np.asarray(ours.wavelengths), np.asarray(theirs.wavelengths)
     order = np.argsort(mine, kind="stable")
     order = order[np.isfinite(mine[order])]
-    if len(order) < len(mine) and ours.labels:
-        others = [ours.labels[at] for at in np.flatnonzero(~np.isfinite(mine))]
-        warn(f"the library's columns {some(others)} are no wavelengths, and are left out")
+    if (others := ~np.isfinite(mine)).any():
+        warn(f"the library's bands {ours.naming(others)} have no wavelength, and are left out")
     points, atoms = mine[order], atoms[:, order]
     slack = _SAME_POINT * _usual_step(points)
     # The same bands in any order. Those that share a wavelength keep their order.

@@ -63,7 +63,7 @@ class Unmixer:
         bad = np.zeros(data.n_bands, bool) if data.bands.bad is None else data.bands.bad
         if bad_bands is not None:
             bad = bad | chosen_bands(bad_bands, self.bands, data.n_bands)
-        if self.bands is not data.bands and not np.isnan(atoms).any():
+        if self.bands is not data.bands:
             atoms = self._in_likelier_order(atoms, ~bad)
         self.kept, self.used = usable(atoms, bad, self.names, data)
         self.atoms = np.where(np.outer(self.kept, self.used), atoms, np.nan)
@@ -171,13 +171,17 @@ class Unmixer:
     def _in_likelier_order(self, atoms: np.ndarray, good: np.ndarray) -> np.ndarray:
         """Where detectors overlap, data come in the instrument's order or in that of wavelength."""
         wavelengths = self.bands.wavelengths
-        if wavelengths is None or (np.diff(wavelengths) >= 0).all() or not atoms[:, good].any():
+        if wavelengths is None or not (np.diff(wavelengths) < 0).any():
             return atoms
-        order, signals = np.argsort(wavelengths, kind="stable"), self._sample(good)
-        signals, misfits = signals[~np.isnan(signals).any(axis=1)], []
-        if not len(signals):
+        order, whole = np.argsort(wavelengths, kind="stable"), ~np.isnan(atoms).all(axis=1)
+        known = ~np.isnan(atoms[whole]).any(axis=0)
+        good = good & known & known[order]
+        signals, misfits = self._sample(good), []
+        signals = signals[~np.isnan(signals).any(axis=1)]
+        if not signals.size or not atoms[whole][:, good].any():
+            note("The library's wavelengths do not rise throughout; it was taken as it is stored.")
             return atoms
-        for way in atoms, atoms[:, order]:
+        for way in atoms[whole], atoms[whole][:, order]:
             dictionary = Dictionary(way[:, good], 0, constraint="nonnegative")
             codes, _ = optimal_codes(dictionary, signals, _TOLERANCE)
             misfits.append(np.linalg.norm(codes @ dictionary.atoms - signals))
