@@ -79,3 +79,17 @@ def test_three_rows_are_enough_and_a_seed_repeats_the_model(shell):
     for name in "ab":
         shell.run(f"fit y.npy -o {name} --steps 3 --seed 7")
     assert Path("a").read_bytes() == Path("b").read_bytes()
+
+
+def test_centring_puts_the_mean_in_one_code_and_back(shell):
+    rng = np.random.default_rng(0)
+    signals = rng.laplace(size=(200, 9)) ** 3 + rng.uniform(50, 90, (200, 1))
+    np.save("y.npy", signals)
+    shell.run("fit y.npy -o m --center --atoms 12 --steps 10")
+    shell.run("encode m y.npy -o c.npy --exact --tol 1e-10")
+    shell.run("decode m c.npy -o s.npy")
+    codes = np.load("c.npy")
+    assert codes.shape == (200, 12)
+    np.testing.assert_allclose(np.load("s.npy").mean(1), signals.mean(1), rtol=1e-5)
+    np.testing.assert_allclose(codes[:, 0], 3 * signals.mean(1), rtol=0.01)
+    assert "--center needs" in shell.refuse("fit y.npy -o n --center --constraint nonnegative")

@@ -46,6 +46,9 @@ def fit(
         Literal["auto", "black", "white"],
         Option(help="Images: the colour of nothing; white for dark ink on paper."),
     ] = "auto",
+    center: Annotated[
+        bool, Option("--center", help="Take each signal's mean out, as the code of atom 0.")
+    ] = False,
     seed: Annotated[int, Option(help="Seeds all random choices.")] = 0,
     device: Annotated[
         str, Option(help="Where to learn: cpu, cuda, cuda:1 or mps. auto takes a GPU if any.")
@@ -87,6 +90,7 @@ def fit(
         steps=steps,
         patch=patch,
         background=background,
+        center=center,
         by_position=by_position,
         seed=seed,
         device=device,

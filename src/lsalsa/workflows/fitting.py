@@ -47,6 +47,7 @@ def fit(
     steps: int | None = None,
     patch: int | None = None,
     background: Background = "auto",
+    center: bool = False,
     by_position: bool = False,
     seed: int = 0,
     device: str | torch.device = "auto",
@@ -66,6 +67,9 @@ def fit(
         Keeps the atoms and the codes non-negative, as amounts are.
     background : "auto", "black" or "white"
         The colour of nothing: white for dark ink on paper.
+    center : bool
+        Learn the atoms from signals less their mean. Atom 0 is then constant and free, so its
+        code holds the mean and decoding puts it back.
     by_position : bool
         Ignore the names of tables' columns.
     device : "auto", "cpu", "cuda", "cuda:1" or "mps"
@@ -74,6 +78,8 @@ def fit(
         Is given the model's error and speed on signals that it has not seen.
     """
     settings = Settings(atoms, alpha, depth, steps, patch, background, by_position, seed)
+    if center and (constraint or atoms == 1):
+        raise InputError("`center=True` needs two atoms or more, of either sign; drop it")
     device = named_device(device)
     samples = draw_samples(_by_source(data), kind, settings)
     del data  # A folder's pixels can take gigabytes.
@@ -82,9 +88,10 @@ def fit(
     dictionaries = {}
     for name, sample in sources.items():
         note(f"Learning the atoms of {title(name, sources)}.")
-        dictionaries[name] = learn_dictionary(
-            sample.training,
-            settings.n_atoms(width, len(sources)),
+        rows = sample.training
+        learned = learn_dictionary(
+            rows - rows.mean(1, keepdims=True) if center else rows,
+            settings.n_atoms(width, len(sources)) - center,
             settings.alpha or "auto",
             constraint=constraint,
             outliers="keep",  # They were looked for in the whole table, by its own row numbers.
@@ -93,6 +100,7 @@ def fit(
             device=device,
             progress=progress,
         )
+        dictionaries[name] = _with_mean(learned) if center else learned
     dictionary, depth = Dictionary.concat(dictionaries), settings.n_layers(len(sources))
     n_signals = max(len(sample.training) for sample in sources.values())
     steps = settings.n_steps(n_signals, width, len(sources))
@@ -120,6 +128,12 @@ def fit(
         ridge = fit_ridge(training, paired(validation, rng))
         report(Fitted(encoder, score_sources(encoder, ridge, paired(test, rng)), samples, ridge))
     return encoder
+
+
+def _with_mean(dictionary: Dictionary) -> Dictionary:
+    flat = np.full_like(dictionary.atoms[:1], dictionary.n_features**-0.5)
+    atoms = np.concatenate([flat, dictionary.atoms])
+    return Dictionary(atoms, dictionary.alpha, weights=np.arange(len(atoms)) > 0)
 
 
 def _by_source(data: Array | Mapping[str, Array]) -> Mapping[str, Array]:

@@ -52,10 +52,15 @@ def score_codes(encoder: Encoder, signals: np.ndarray) -> CodeScores:
         "encoder": encoder.encode,
         "exact": lambda rows: solve(dictionary, rows, warm_start=encoder).codes,
     }
+    # A free atom holds a patch's mean, whose large and easy code would flatter any encoder.
+    pays = slice(None) if dictionary.weights is None else dictionary.weights > 0
     optimal, scores = solve(dictionary, signals).codes, {}
     for name, speed in _speeds(rivals, signals).items():
         codes = rivals[name](signals)
-        errors = relative_error(codes, optimal), relative_error(dictionary.decode(codes), signals)
+        errors = (
+            relative_error(codes[:, pays], optimal[:, pays]),
+            relative_error(dictionary.decode(codes), signals),
+        )
         scores[name] = Coding(*errors, float(np.mean(codes == 0)), speed)
     return CodeScores(len(signals), **scores)
 
