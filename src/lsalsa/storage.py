@@ -21,6 +21,7 @@ from lsalsa.files import atomic
 
 #: The newest that is read. A model is written in the oldest version that holds it whole.
 FORMAT_VERSION = 2
+_OPTIONS_OF_2 = {"feasible_start", "unbiased"}
 _KEY, _ATOMS, _WEIGHTS = "lsalsa", "dictionary.atoms", "dictionary.weights"
 
 
@@ -37,8 +38,8 @@ def save(model: Encoder | Dictionary, path: str | os.PathLike[str]) -> None:
             for each in dictionary.sources
         ],
     }
-    has_start = isinstance(model, Encoder) and "feasible_start" in model.options
-    if has_start or dictionary.constraint is not None or dictionary.weights is not None:
+    is_new = isinstance(model, Encoder) and _OPTIONS_OF_2 & model.options.keys()
+    if is_new or dictionary.constraint is not None or dictionary.weights is not None:
         header |= {"format_version": 2, "constraint": dictionary.constraint}
     if dictionary.weights is not None:
         tensors[_WEIGHTS] = torch.tensor(dictionary.weights)

@@ -34,7 +34,7 @@ def test_one_shrink_is_the_closed_form():
     assert codes.tolist() == [[0.25, 1.5, 1, 0]]
 
 
-@pytest.mark.parametrize("method", ["ista", "fista", "salsa_plus", "lista", "lsalsa_plus"])
+@pytest.mark.parametrize("method", ["ista", "fista", "salsa", "salsa_plus", "lista", "lsalsa_plus"])
 @pytest.mark.parametrize("alpha", [0, 0.3])
 def test_a_deep_solver_reaches_scipys_solution(method, alpha):
     rng = np.random.default_rng(0)
@@ -43,11 +43,15 @@ def test_a_deep_solver_reaches_scipys_solution(method, alpha):
     # On non-negative codes the penalty is linear, which is a shift of the signal.
     shifted = signals - np.linalg.pinv(atoms) @ (alpha * weights)
     expected = [nnls(atoms.T, signal)[0] for signal in shifted]
-    found = lsalsa.make_encoder(method, problem, 300).encode(signals)
+    options = {"unbiased": True} if method == "salsa" else {}
+    found = lsalsa.make_encoder(method, problem, 300, **options).encode(signals)
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize(("method", "options"), [*((method, {}) for method in METHODS), *STARTED])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [*((method, {}) for method in METHODS), *STARTED, ("salsa", {"unbiased": True})],
+)
 def test_every_path_gives_the_codes_of_forward(
     method, options, weighted, signals, perturb, tmp_path
 ):

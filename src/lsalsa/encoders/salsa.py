@@ -25,6 +25,7 @@ class Salsa(Encoder):
     u = soft(x + d; α/μ),  x = S(Wy + μ(u − d)),  d = d − u + x
 
     The code is soft(x; α/μ), as published, so it stays α/μ short of the optimum at any depth.
+    With ``unbiased`` it is the next u, soft(x + d; α/μ), which converges to the optimum.
     """
 
     method = "salsa"
@@ -40,9 +41,12 @@ class Salsa(Encoder):
         depth: int,
         alpha: Alpha | None = None,
         mu: float | None = None,
+        unbiased: bool = False,
     ) -> None:
         self.mu = dictionary.atom_energy if mu is None else check_positive(mu, "mu")
         super().__init__(dictionary, depth, alpha, mu=self.mu)
+        if unbiased:
+            self.options["unbiased"] = True
         self._hold("entry", self.atoms.T, learned=self.learned)
         self._hold("mixing", dictionary.splitting(self.mu), learned=self.learned)
         self._hold("threshold", self._penalties() / self.mu)
@@ -64,7 +68,7 @@ class Salsa(Encoder):
 
     def forward(self, signals: Tensor) -> Tensor:
         for iterate in self.iterates(signals):
-            x = iterate.x
+            x = iterate.x + iterate.d if "unbiased" in self.options else iterate.x
         return self.soft(x, self.threshold)
 
     def fold(self) -> Plan:
@@ -73,7 +77,7 @@ class Salsa(Encoder):
         mu, memory = self.mu, Sum(u=1, v=-0.5, s=0.5)
         inner = Layer(self.threshold, Sum(2 * mu, -mu, mu, 2), Sum(-1, 0.5, -0.5), memory)
         last = Layer(self.threshold, Sum(mu, -mu / 2, mu / 2, 1), Sum())
-        layers = [inner] * (self.depth - 1) + [last]
+        layers = [inner] * (self.depth - 1) + [inner if "unbiased" in self.options else last]
         return Plan(
             self.entry, self.splitting(), layers, self.threshold, nonnegative=self.nonnegative
         )
