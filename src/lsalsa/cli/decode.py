@@ -32,7 +32,7 @@ def decode(
     Example:
       lsalsa decode spectra.safetensors codes.npz -o signals.csv
     """
-    from dataclasses import asdict
+    from dataclasses import asdict, replace
 
     import numpy as np
 
@@ -46,12 +46,13 @@ def decode(
 
     check_outputs([output], [model, path])
     writer, loaded = writer_for(output), lsalsa.load(model)
-    dictionary, names = getattr(loaded, "dictionary", loaded), None
+    dictionary = getattr(loaded, "dictionary", loaded)
+    names = tuple(f"feature_{number}" for number in range(dictionary.n_features))
     codes: arrays.Array = read_sparse(path)
     columns: slice | np.ndarray = slice(None)
     if codes is None:
         # An atom whose code rises from row to row is no axis.
-        read = read_table(path, **asdict(table) | {"transpose": bool(table.transpose)})
+        read = read_table(path, **asdict(replace(table, transpose=bool(table.transpose))))
         for note in read.notes:
             say(f"{path}: {note}")
         codes = read.values
@@ -63,7 +64,7 @@ def decode(
             "use the model that made them"
         )
     if isinstance(loaded, lsalsa.Encoder):
-        names = loaded.signal_format.columns
+        names = loaded.signal_format.columns or names
         if patch := loaded.signal_format.patch:
             black, white = loaded.signal_format.pixel_range
             say(f"Each row is a {patch}×{patch} patch; black is {black:g} and white {white:g}.")
@@ -75,7 +76,6 @@ def decode(
     spans = arrays.blocks(shape[0], max(dictionary.atoms.shape))
     signals = (dictionary.decode(codes[at][:, columns], source) for at in spans)
     with writing(output) as file:
-        names = names or [f"feature_{number}" for number in range(shape[1])]
         writer.write(file, signals, shape[0], names, dtype)
     show(f"{shape[0]:,} signals of {shape[1]} features")
     show_files([output])

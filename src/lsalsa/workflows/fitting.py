@@ -132,7 +132,7 @@ def fit(
 
 def _with_mean(dictionary: Dictionary) -> Dictionary:
     flat = np.full_like(dictionary.atoms[:1], dictionary.n_features**-0.5)
-    atoms = np.concatenate([flat, dictionary.atoms])
+    atoms = np.concatenate([flat, dictionary.atoms - dictionary.atoms.mean(1, keepdims=True)])
     return Dictionary(atoms, dictionary.alpha, weights=np.arange(len(atoms)) > 0)
 
 

@@ -71,7 +71,7 @@ def score_sources(separator: Encoder, ridge: Ridge, truth: Sequence[np.ndarray])
         "separator": lambda rows: list(separator.separate(tensor(rows)).values()),
         "ridge": lambda rows: ridge.split(tensor(rows)),
     }
-    mixtures, scores = np.sum(truth, axis=0, dtype=np.float32), {}
+    mixtures, scores = np.asarray(sum(truth), np.float32), {}
     for name, speed in _speeds(rivals, mixtures).items():
         decibels = {}
         parts = zip(separator.dictionary.sizes, rivals[name](mixtures), truth, strict=True)
