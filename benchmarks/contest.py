@@ -65,7 +65,9 @@ def contest(
     tried, settings, given = [], {}, dict.fromkeys(coders, signals)
     for rival, ladders in Rivals(dictionary).ladders(np.ma.isMaskedArray(signals)).items():
         print(f"Choosing the settings of {rival}", flush=True)
-        rows = [{"solver": rival} | row for row in try_settings(dictionary, held, ladders)]
+        rows: list[dict[str, Any]] = [
+            {"solver": rival} | row for row in try_settings(dictionary, held, ladders)
+        ]
         closest = min(row["max_gap"] for row in rows)
         good = [row for row in rows if row["max_gap"] <= (GAP if closest <= GAP else 2 * closest)]
         best = min(good, key=lambda row: row["microseconds"])

@@ -97,7 +97,10 @@ class Rivals:
         columns = np.asfortranarray(self.atoms.T, dtype)
 
         def code(signals: np.ndarray) -> np.ndarray:
-            rows, seen = np.ma.getdata(signals).astype(dtype, copy=False), ~np.ma.getmask(signals)
+            rows, seen = (
+                np.ma.getdata(signals).astype(dtype, copy=False),
+                ~np.ma.getmaskarray(signals),
+            )
             # SPAMS multiplies α by the share observed, which is the same for all our signals.
             alpha = self.alpha / seen[0].mean()
             return spams.lassoMask(rows.T, columns, seen.T, lambda1=alpha, **self._options).T

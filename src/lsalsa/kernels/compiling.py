@@ -48,7 +48,7 @@ def step(function: Callable[..., Any], inline: bool = False) -> Any:
 
     @cache
     def lowered(*kinds: Any) -> Any:
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         cpu_target.options.parse_as_flags(flags, {"nopython": True, "_nrt": False, **ARITHMETIC})
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.forceinline = inline

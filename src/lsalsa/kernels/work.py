@@ -129,7 +129,7 @@ register_model(_Struct)(models.OpaqueModel)
 class _Members(AttributeTemplate):
     key = _Struct
 
-    def generic_resolve(self, _: Any, name: str) -> Any:
+    def generic_resolve(self, _: Any, name: str) -> Any:  # type: ignore[override]
         return _MEMBERS[name][1] if name in _MEMBERS else None
 
 
@@ -160,7 +160,7 @@ def as_work(_: Any, words: Any) -> Any:
 
 
 def _aligned(size: int, dtype: type) -> np.ndarray:
-    raw = np.zeros(size + 2 * SINGLES, dtype)
+    raw: np.ndarray = np.zeros(size + 2 * SINGLES, dtype)
     return raw[-raw.ctypes.data % 64 // raw.itemsize :]
 
 

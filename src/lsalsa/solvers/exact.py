@@ -114,13 +114,13 @@ def optimal_codes(
     orders = dictionary.derived("orders", None, lambda: _orders(dictionary))
     if orders is None:
         return _solve(dictionary, signals, observed, warm_start, tol, max_iter)
-    codes = _solve_rescaled(dictionary, signals, observed, *orders, tol, max_iter)
+    codes = _solve_rescaled(dictionary, signals, observed, orders, tol, max_iter)
     return codes, _certify(dictionary, signals, observed, codes)
 
 
 def _like(dictionary: Dictionary, atoms: np.ndarray, alphas: list[float]) -> Dictionary:
-    options = {"constraint": dictionary.constraint, "weights": dictionary.weights}
-    return Dictionary(atoms, alphas, sources=dictionary.sizes, **options)
+    sources, constraint, weights = dictionary.sizes, dictionary.constraint, dictionary.weights
+    return Dictionary(atoms, alphas, sources=sources, constraint=constraint, weights=weights)
 
 
 def _visible(dictionary: Dictionary, observed: np.ndarray) -> Dictionary | None:
@@ -165,12 +165,12 @@ def _solve_rescaled(
     dictionary: Dictionary,
     signals: Array,
     observed: np.ndarray | None,
-    atom_order: int,
-    signal_order: int,
+    orders: tuple[int, int],
     tol: float,
     max_iter: int,
 ) -> np.ndarray:
     """Solve in units where the atoms and α are near 1. Powers of two cost no digits."""
+    atom_order, signal_order = orders
 
     def rescale() -> Dictionary:
         with np.errstate(over="ignore"):

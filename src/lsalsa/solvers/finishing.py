@@ -21,6 +21,7 @@ from lsalsa.kernels.work import Tables, Work
 Runner = CompiledRunner | TorchRunner | None
 #: A mean cosine between atoms.
 _ALIKE = 0.5
+_FLOAT32 = np.empty(0, np.float32)
 _NO_SINGLES, _NO_DOUBLES, _NO_BYTES = (
     kernel_input(np.empty((0, 0)), dtype) for dtype in (np.float32, np.float64, np.uint8)
 )
@@ -107,7 +108,7 @@ class _Finisher:
         singles = kernel_input(rows, np.float32)
         doubles = _NO_DOUBLES if rows.dtype == np.float32 else kernel_input(rows, np.float64)
         seen = _NO_BYTES if mask is None else kernel_input(mask, np.uint8)
-        correlations = aligned_zeros(len(rows) * (mask is None), self.tables.width, _LIKE)
+        correlations = aligned_zeros(len(rows) * (mask is None), self.tables.width, _FLOAT32)
         if self.panels is not None:
             add_product(singles, self.panels, correlations, len(rows), codes.shape[1])
         try:
@@ -118,6 +119,3 @@ class _Finisher:
         guess = kernel_input(start, np.float32)
         finish(words, singles, doubles, seen, correlations, guess, tol, max_rounds, codes, gap)
         self.idle.append((work, words))
-
-
-_LIKE = np.empty(0, np.float32)

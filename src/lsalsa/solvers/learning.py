@@ -148,7 +148,7 @@ def _sampler(
     for at in arrays.blocks(*signals.shape):
         rows = arrays.to_numpy(signals[at]).astype(float)
         rows[~kept[at]] = 0
-        norms[at], positive = _root_of_squares(rows, np.sum), positive or (rows > 0).any()
+        norms[at], positive = _root_of_squares(rows, np.sum), positive or bool((rows > 0).any())
     usable = np.flatnonzero(norms)
     if not len(usable):
         raise InputError("atoms cannot be learned from no signals or all-zero ones; give others")
