@@ -16,22 +16,19 @@ import math
 import numpy as np
 
 from lsalsa.kernels.compiling import ARITHMETIC, inlined, kernel, step
-from lsalsa.kernels.factor import back_substitute, extend, project, remove
+from lsalsa.kernels.factor import back_substitute
 from lsalsa.kernels.lanes import address, offset
 from lsalsa.kernels.pricing import (
     certify,
-    correlate,
     dot,
     own_energy,
     plainly_short,
     screen,
     strongest,
-    violation,
 )
+from lsalsa.kernels.support import admit, drop
 from lsalsa.kernels.work import Singles, Work, as_work
 
-#: An atom is in the span of the support if less than this share of its energy lies outside.
-_DEPENDENT = 1e-11
 #: Rounds that may pass without lowering the objective; beyond them, rounding is driving a cycle.
 _PATIENCE = 30
 
@@ -56,75 +53,6 @@ def _measure(work: Work) -> bool:
     return work.unit < math.inf
 
 
-@inlined
-def _append(
-    work: Work, atom: int, direction: float, value: float, norm: float, outside: float
-) -> None:
-    k, penalty = work.k, work.penalties[atom]
-    work.support[k], work.x[k], work.norms[k] = atom, value, norm
-    work.sign[k] = 0.0 if work.signed and penalty == 0 else direction
-    work.targets[k] = target = work.c[atom] - penalty * direction
-    work.bars[atom], work.taken[atom] = math.inf, 1
-    extend(work, outside, target)
-    work.k = k + 1
-
-
-@step
-def _drop(work: Work, position: int) -> None:
-    support, sign, x, norms, targets = work.support, work.sign, work.x, work.norms, work.targets
-    atom, slots, slot = support[position], work.slots, work.slots[position]
-    work.bars[atom], work.taken[atom] = work.penalties[atom], 0
-    remove(work, position)
-    work.k -= 1
-    for i in range(position, work.k):
-        support[i], sign[i], x[i] = support[i + 1], sign[i + 1], x[i + 1]
-        norms[i], targets[i], slots[i] = norms[i + 1], targets[i + 1], slots[i + 1]
-    slots[work.k] = slot
-
-
-@step
-def _trade(work: Work, direction: float) -> float:
-    """Make room for an atom that the support spans; return how much of it comes in.
-
-    Trading their combination for it leaves the residual alone and lowers the penalty, until one
-    of them reaches zero.
-    """
-    x, mix, blocker, reach = work.x, work.column, -1, math.inf
-    back_substitute(work, mix)
-    for i in range(work.k):
-        if direction * mix[i] * work.sign[i] > 0 and x[i] / (direction * mix[i]) < reach:
-            blocker, reach = i, x[i] / (direction * mix[i])
-    if blocker < 0:
-        return math.nan
-    for i in range(work.k):
-        x[i] -= reach * direction * mix[i]
-    _drop(work, blocker)
-    return direction * reach
-
-
-@step
-def _admit(work: Work, atom: int, value: float, may_trade: bool) -> bool:
-    """Add an atom with a ``value`` that is given, or at 0 if it proves to be violated."""
-    energy = own_energy(work, atom)
-    norm = math.sqrt(energy)
-    correlation, direction = correlate(work, atom), 1.0 if value > 0 else -1.0
-    if value == 0:
-        if violation(work, atom, correlation, norm) == 0:
-            return False
-        direction = -1.0 if work.signed and correlation < 0 else 1.0
-    outside = energy + work.lift - project(work)
-    if work.k == work.room or not outside > _DEPENDENT * (energy + work.lift):
-        value = _trade(work, direction) if may_trade else math.nan
-        if value != value:
-            return False
-        correlate(work, atom)
-        outside = energy + work.lift - project(work)
-        if not outside > 0:
-            return True
-    _append(work, atom, direction, value, norm, outside)
-    return True
-
-
 @step
 def _begin_on_simplex(work: Work) -> None:
     """Start from the atom that is nearest the signal."""
@@ -141,7 +69,7 @@ def _begin_on_simplex(work: Work) -> None:
     # The atoms set the size of the objective as much as the signal does.
     work.unit = size + math.sqrt(work.lift)
     work.energy = (size / work.unit) ** 2
-    _admit(work, nearest, 1.0, False)
+    admit(work, nearest, 1.0, False)
 
 
 @step
@@ -153,7 +81,7 @@ def _begin(work: Work, start: Singles) -> None:
         count += (start[j] > 0) | (start[j] < 0) & (work.signed > 0)
     for i in range(count):
         if abs(start[picks[i]]) < math.inf and not work.taken[picks[i]]:
-            _admit(work, picks[i], np.float64(start[picks[i]]), False)
+            admit(work, picks[i], np.float64(start[picks[i]]), False)
     if work.simplex:
         whole = 0.0
         for i in range(work.k):
@@ -200,7 +128,7 @@ def _descend(work: Work) -> None:
             break
         for i in range(work.k):
             x[i] += reach * (goal[i] - x[i])
-        _drop(work, blocker)
+        drop(work, blocker)
     per = 1 / work.unit
     fitted, cost, magnitude = work.level * per * per, 0.0, math.sqrt(work.energy) * work.unit
     for i in range(work.k):
@@ -220,7 +148,7 @@ def _grow(work: Work, atom: int, exact: bool) -> bool:
     left = 2 + work.k // 8
     while atom >= 0:
         work.scores[atom] = 0
-        if _admit(work, atom, 0.0, not changed):
+        if admit(work, atom, 0.0, not changed):
             changed = True
         left -= changed or not exact
         atom = strongest(work) if left else -1

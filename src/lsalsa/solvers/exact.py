@@ -12,7 +12,8 @@ from lsalsa.arrays import Array
 from lsalsa.certificate import duality_gap
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
-from lsalsa.errors import ConvergenceWarning, InputError, warn
+from lsalsa.errors import ConvergenceWarning, InputError
+from lsalsa.solvers.empty_codes import name_unobserved, warn_of_large_alpha
 from lsalsa.solvers.finishing import default_start, finish_all
 from lsalsa.solvers.iterative import iterate
 
@@ -78,7 +79,7 @@ def solve(
 
     codes, gap = optimal_codes(dictionary, signals, tol, max_iter, observed, warm_start)
     if observed is not None:
-        _name_unobserved(dictionary, codes, observed)
+        name_unobserved(dictionary, codes, observed)
     if not (codes[:8].any() or any(codes[at].any() for at in arrays.blocks(*codes.shape))):
         warn_of_large_alpha(dictionary, signals, observed)
     if arrays.precise_dtype(arrays.device_of(signals)) != torch.float64:
@@ -238,39 +239,3 @@ def _iterate_rest(
             None if observed is None else np.broadcast_to(masks.mask_of(observed, at), rows.shape)
         )
         gap[at] = _certify(dictionary, rows, seen, codes[at])
-
-
-def _name_unobserved(dictionary: Dictionary, codes: np.ndarray, observed: np.ndarray) -> None:
-    """Warn of fully masked signals. On the simplex they get even shares of the cheapest atoms."""
-    rows = np.flatnonzero(np.broadcast_to(~observed.any(axis=-1), len(codes)))
-    if not len(rows):
-        return
-    simplex = dictionary.constraint == "simplex"
-    if simplex:
-        cheapest = dictionary.penalties() == dictionary.penalties().min()
-        codes[rows] = cheapest / cheapest.sum()
-    warn(
-        f"{len(rows)} of {len(codes)} signals are fully masked ({masks.name_rows(rows)}), so their "
-        f"codes are {'even shares' if simplex else 'zero'} and say nothing; a mask is True where "
-        "a value was observed"
-    )
-
-
-def warn_of_large_alpha(
-    dictionary: Dictionary, signals: Array, observed: np.ndarray | None = None
-) -> None:
-    """Warn if α keeps every signal from using any atom."""
-    share, penalties = 0.0, dictionary.penalties()
-    for at in arrays.blocks(len(signals), dictionary.n_atoms + dictionary.n_features):
-        with np.errstate(all="ignore"):
-            rows = arrays.to_numpy(masks.blanked(signals, observed, at)).astype(float)
-            shares = (rows @ dictionary.atoms.T / penalties)[:, penalties > 0]
-        share = max(share, (shares if dictionary.constraint else np.abs(shares)).max(initial=0))
-        if share > 1:
-            return
-    if share > 0:
-        alpha = ", ".join(f"{value:.3g}" for value in dictionary.alphas())
-        warn(
-            f"alpha = {alpha} is so large for these signals that every code is zero; lower it to "
-            f"well under {share:.2g} times that, or scale the signals up"
-        )

@@ -17,7 +17,8 @@ from lsalsa.encoders.fista import Fista
 from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha
-from lsalsa.solvers.exact import optimal_codes, warn_of_large_alpha
+from lsalsa.solvers.empty_codes import warn_of_large_alpha
+from lsalsa.solvers.exact import optimal_codes
 from lsalsa.solvers.outliers import tame_rows
 
 _TOLERANCE, _FISTA_DEPTH = 1e-2, 200
