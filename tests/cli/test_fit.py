@@ -93,3 +93,14 @@ def test_centring_puts_the_mean_in_one_code_and_back(shell):
     np.testing.assert_allclose(np.load("s.npy").mean(1), signals.mean(1), rtol=1e-5)
     np.testing.assert_allclose(codes[:, 0], 3 * signals.mean(1), rtol=0.01)
     assert "--center needs" in shell.refuse("fit y.npy -o n --center --constraint nonnegative")
+
+
+@pytest.mark.parametrize("alpha", ["", "--alpha 0"])
+def test_a_non_negative_fit_has_no_negative_atom_or_code(shell, alpha):
+    rng = np.random.default_rng(0)
+    np.save("y.npy", signals := rng.random((200, 3)) @ rng.random((3, 12)))
+    shell.run(f"fit y.npy -o m --constraint nonnegative --atoms 3 --steps 30 {alpha}")
+    model = lsalsa.load("m")
+    codes = model.encode(signals)
+    assert min(codes.min(), model.dictionary.atoms.min()) >= 0
+    assert np.linalg.norm(model.dictionary.decode(codes) - signals) < 0.15 * np.linalg.norm(signals)

@@ -41,7 +41,7 @@ def fit(
     *,
     kind: Kind = "rows",
     atoms: int | None = None,
-    alpha: float | None = None,
+    alpha: float | Literal["auto"] | None = None,
     constraint: Literal["nonnegative"] | None = None,
     depth: int | None = None,
     steps: int | None = None,
@@ -77,7 +77,10 @@ def fit(
     report : optional
         Is given the model's error and speed on signals that it has not seen.
     """
-    settings = Settings(atoms, alpha, depth, steps, patch, background, by_position, seed)
+    fixed = None if alpha == "auto" else alpha
+    settings = Settings(
+        atoms, fixed, depth, steps, patch, background, by_position, seed, constraint
+    )
     if center and (constraint or atoms == 1):
         raise InputError("`center=True` needs two atoms or more, of either sign; drop it")
     device = named_device(device)
@@ -92,7 +95,7 @@ def fit(
         learned = learn_dictionary(
             rows - rows.mean(1, keepdims=True) if center else rows,
             settings.n_atoms(width, len(sources)) - center,
-            settings.alpha or "auto",
+            "auto" if fixed is None else fixed,
             constraint=constraint,
             outliers="keep",  # They were looked for in the whole table, by its own row numbers.
             steps=settings.dictionary_steps,

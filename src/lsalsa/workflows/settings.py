@@ -28,6 +28,7 @@ class Settings:
     background: Background = "auto"
     by_position: bool = False
     seed: int = 0
+    constraint: str | None = None
 
     def __post_init__(self) -> None:
         limits = {"atoms": MAX_ATOMS, "depth": MAX_DEPTH, "patch": MAX_PATCH, "steps": 10**9}
@@ -35,7 +36,7 @@ class Settings:
             value = getattr(self, name)
             if value is not None and check_count(value, f"`{name}`") > limit:
                 raise InputError(f"`{name}` is {value:,}, and the limit is {limit:,}; lower it")
-        if self.alpha is not None:
+        if self.alpha is not None and not (self.constraint and self.alpha == 0):
             check_positive(self.alpha, "`alpha`")
         if self.background not in get_args(Background):
             raise InputError(f"`background` is auto, black or white, not {self.background!r}")
