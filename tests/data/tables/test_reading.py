@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from lsalsa.data import array_files as arrays
+from lsalsa.data import array_files
 from lsalsa.data.tables import read_table
 from lsalsa.data.tables.cells import delimited
 from lsalsa.errors import InputError
@@ -242,7 +242,7 @@ def test_hdf5_matlab_files_get_the_remedy(read):
 
 
 def test_size_limits(tmp_path, read, monkeypatch):
-    monkeypatch.setattr(arrays, "MAX_VALUES", 8)
+    monkeypatch.setattr(array_files, "MAX_VALUES", 8)
     monkeypatch.setattr(delimited, "MAX_TEXT_BYTES", 8)
     with pytest.raises(InputError, match="limit"):
         read(CLEAN)

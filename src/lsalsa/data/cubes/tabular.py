@@ -1,6 +1,5 @@
 """Spectra in a table, or in a folder of tables."""
 
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -15,8 +14,6 @@ from lsalsa.data.tables import Table, TableOptions, axes, read_table
 from lsalsa.data.tables.folders import read_table_folder
 from lsalsa.errors import InputError
 
-_AXIS_NOTE = re.compile(r"The column (.*) \(.*\) was taken as the axis")
-
 
 def read_tabular(path: Path, n_bands: Collection[int], options: TableOptions) -> Spectra:
     """``n_bands`` are the counts that would suit the other input."""
@@ -27,10 +24,14 @@ def read_tabular(path: Path, n_bands: Collection[int], options: TableOptions) ->
         table = read_table_folder(path, files, options, gaps=True)
     else:
         table, options = _read_file(path, options, n_bands)
-    axis = next(filter(None, map(_AXIS_NOTE.search, table.notes)), None)
-    bands = Bands.labelled(table.columns, unit_in(axis[1]) if axis else None)
+    bands = Bands.labelled(table.columns, unit_in(table.axis))
     spectra = Spectra(table.values, bands, table.rows, notes=table.notes, files=files)
-    if options.transpose is not None or axis or bands.wavelengths is not None or path.is_dir():
+    if (
+        options.transpose is not None
+        or table.axis
+        or bands.wavelengths is not None
+        or path.is_dir()
+    ):
         return spectra
     notes = [note for note in table.notes if "--transpose" not in note]
     # Numbers that name the rows are no axis, or the table would have been turned already.

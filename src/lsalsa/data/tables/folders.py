@@ -62,7 +62,8 @@ def read_table_folder(
         for at in range(len(table.values))
     )
     notes.append(f"{len(rows):,} signals were read from {len(tables):,} files, in order of name.")
-    return Table(np.concatenate(blocks), tables[model].columns, tuple(dict.fromkeys(notes)), rows)
+    joined, said = np.concatenate(blocks), tuple(dict.fromkeys(notes))
+    return replace(tables[model], values=joined, notes=said, rows=rows)
 
 
 def _read(file: Path, options: TableOptions, gaps: bool) -> Table:

@@ -241,8 +241,10 @@ def _without_summary_columns(table: Table, turned: bool) -> Table:
     kept = tuple(compress(names, ~found))
     notes = (*table.notes, _left_out("columns", list(compress(names, found))))
     if turned:
-        return Table(table.values[~found], table.columns, notes, kept)
-    return Table(np.ascontiguousarray(table.values[:, ~found]), kept, notes, table.rows)
+        return replace(table, values=table.values[~found], notes=notes, rows=kept)
+    return replace(
+        table, values=np.ascontiguousarray(table.values[:, ~found]), columns=kept, notes=notes
+    )
 
 
 def _left_out(kind: str, names: list[str]) -> str:

@@ -25,6 +25,8 @@ class Table:
     columns: tuple[str, ...] | None
     notes: tuple[str, ...]
     rows: tuple[str, ...] | None = None
+    #: The name of the axis that gave ``columns``, such as "Wavelength (nm)".
+    axis: str = ""
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def turn(saved: Saved, axis: Axis | None, options: TableOptions) -> Table:
         undo = "; --no-index reads it as a signal too"
     span = f"{points[0]:g} to {points[length - 1]:g}"
     notes.append(f"{subject} ({span}) was taken as the axis, and {rest}{undo}.")
-    return Table(signals, columns, tuple(notes), rows)
+    return Table(signals, columns, tuple(notes), rows, axis.name)
 
 
 def _transposed(values: np.ndarray) -> np.ndarray:
