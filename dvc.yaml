@@ -1,5 +1,5 @@
 # `check` writes a file under artifacts/_plan for each stage, with the params that it reads and a
-# digest of the code that it imports (see src/lsalsa/pipeline/plan.py). A stage runs again when
+# digest of the code that it imports (see src/lsalsa/pipeline/dependencies.py). A stage runs again when
 # that file or its inputs change.
 #
 # `dvc exp run` clears outputs before `check` has run. So that a name such as `../mine` cannot

@@ -61,7 +61,7 @@ def _run_stage(folder: Path, arguments: tuple[str, ...], parent: Connection) -> 
     import_module(f"stages.{arguments[0]}")
     if arguments[0] == "search":
         import_module("lsalsa.pipeline.steps.tuning")
-        import_module("lsalsa.training.fit")
+        import_module("lsalsa.training.trainer")
     run = import_module("stages.runner").run
     cpu, wall = time.process_time(), time.perf_counter()
     if not run(arguments[0], "scale", *arguments[1:]):

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from lsalsa.files import write_json
 from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline.dependencies import digest
 from lsalsa.pipeline.params import Params
-from lsalsa.pipeline.plan import digest
 
 
 def main(params: Params, name: str) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "src"))
 
 from lsalsa.errors import InputError
-from lsalsa.pipeline import plan
+from lsalsa.pipeline import dependencies
 from lsalsa.pipeline.params import read_params
 
 STAGES = (
@@ -24,8 +24,8 @@ STAGES = (
 def run(stage: str = "", *arguments: str) -> int:
     try:
         main, params = _find(stage, arguments), read_params()
-        if stage in plan.KEYS and "DVC_STAGE" in os.environ:
-            plan.confirm(params, stage, arguments[1 if stage == "search" else 0])
+        if stage in dependencies.KEYS and "DVC_STAGE" in os.environ:
+            dependencies.confirm(params, stage, arguments[1 if stage == "search" else 0])
         main(params, *arguments)
     except InputError as error:
         problem = str(error)

@@ -1,7 +1,7 @@
 """Time every encoder of an experiment."""
 
 from lsalsa.pipeline.params import Params
-from lsalsa.pipeline.steps.timing import measure_times
+from lsalsa.pipeline.steps.clocking import measure_times
 
 
 def main(params: Params, experiment: str) -> None:

@@ -26,7 +26,7 @@ from typing import NoReturn
 from stages.owner import end_with, is_alive, status_of
 
 STOPPED = "\nStopped. Run `dvc repro` again to go on from here."
-_PRELOADED = ("lsalsa.training.fit", "torch._dynamo", "sklearn.linear_model")
+_PRELOADED = ("lsalsa.training.trainer", "torch._dynamo", "sklearn.linear_model")
 #: Seconds without a stage, after which the work ahead of DVC stops, and then this process.
 _PAUSE, _IDLE = 5, 60
 
@@ -92,8 +92,8 @@ def _preload() -> None:
         with suppress(Exception):  # The stage that needs it will say what is wrong.
             import_module(name)
     with suppress(Exception):
-        for stage in runner.plan.KEYS:
-            runner.plan.code_digest(stage)
+        for stage in runner.dependencies.KEYS:
+            runner.dependencies.code_digest(stage)
         runner.read_params()
     import_module("numba").njit(lambda: 0)()  # Numba sets itself up at its first call.
     gc.freeze()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from lsalsa.pipeline import plan
+from lsalsa.pipeline import dependencies
 
 ROOT = Path(__file__).parents[2]
 LOADED = """
@@ -24,15 +24,18 @@ print(json.dumps(found))
 
 
 def test_the_plan_covers_what_python_loads_for_a_stage():
-    output = subprocess.check_output([sys.executable, "-c", LOADED, *plan.KEYS], cwd=ROOT)
+    output = subprocess.check_output([sys.executable, "-c", LOADED, *dependencies.KEYS], cwd=ROOT)
     schema = json.loads(subprocess.check_output([sys.executable, "-c", LOADED, "depths"], cwd=ROOT))
     for stage, loaded in json.loads(output).items():
-        assert set(loaded) - set(plan.code_of(stage)) <= {*plan.PLUMBING, *schema["depths"]}, stage
+        assert set(loaded) - set(dependencies.code_of(stage)) <= {
+            *dependencies.PLUMBING,
+            *schema["depths"],
+        }, stage
 
 
 def test_a_search_watches_late_imports_and_not_the_report():
-    code = set(plan.code_of("search"))
-    assert {"lsalsa.training.fit", "lsalsa.kernels.vectors", "lsalsa.pipeline.params"} <= code
+    code = set(dependencies.code_of("search"))
+    assert {"lsalsa.training.trainer", "lsalsa.kernels.vectors", "lsalsa.pipeline.params"} <= code
     assert not code & {"lsalsa.report", "lsalsa.cli", "lsalsa.datasets", "lsalsa.evaluation.probes"}
 
 
@@ -47,8 +50,8 @@ def test_relative_imports_and_what_a_package_passes_on_are_followed(tmp_path, mo
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(plan, "_SOURCE", tmp_path / "src")
-    found = {file.relative_to(tmp_path).as_posix() for file in plan.code_of("one").values()}
+    monkeypatch.setattr(dependencies, "_SOURCE", tmp_path / "src")
+    found = {file.relative_to(tmp_path).as_posix() for file in dependencies.code_of("one").values()}
     assert found == set(files) - {"src/lsalsa/tables/unused.py"}
 
 
@@ -83,6 +86,6 @@ def test_a_key_reaches_the_stages_that_read_it(tiny, key, value, stages):
 def test_dvc_watches_the_plan_of_each_stage_that_has_one():
     for stage in YAML(typ="safe").load(ROOT / "dvc.yaml")["stages"].values():
         stage = stage.get("do", stage)
-        if (script := stage["cmd"].split()[3]) in plan.KEYS:
+        if (script := stage["cmd"].split()[3]) in dependencies.KEYS:
             assert stage["deps"][0].startswith(f"artifacts/_plan/{script}@")
         assert all((ROOT / dep).exists() for dep in stage["deps"] if dep.startswith(("src", "sta")))

@@ -11,8 +11,8 @@ from torch.overrides import TorchFunctionMode
 from lsalsa import arrays
 from lsalsa.encoders.base import Encoder
 from lsalsa.pipeline import ahead
-from lsalsa.pipeline.steps import dictionaries, evaluate, targets, timing, tuning
-from lsalsa.training import fit
+from lsalsa.pipeline.steps import clocking, dictionaries, evaluate, targets, tuning
+from lsalsa.training import trainer
 
 META = torch.device("meta")
 
@@ -38,7 +38,7 @@ class Reached(Exception):
 
 @pytest.fixture
 def elsewhere(project, monkeypatch):
-    for module in (ahead, dictionaries, evaluate, targets, timing, tuning, fit):
+    for module in (ahead, dictionaries, evaluate, targets, tuning, clocking, trainer):
         monkeypatch.setattr(module, "choose_device", {"gpu": META}.__getitem__)
     # Choosing where a search starts reads the values of codes, and these have none.
     monkeypatch.setattr(tuning, "_live_start", lambda *_: None)
@@ -77,7 +77,7 @@ def test_evaluation_stays_on_the_device(elsewhere, monkeypatch):
 
 def test_timing_runs_on_the_device_and_waits_for_it(elsewhere, monkeypatch):
     monkeypatch.setattr(arrays, "check_finite", lambda *_: None)
-    monkeypatch.setattr(timing, "solve", lambda _, signals: signals @ signals.T)
+    monkeypatch.setattr(clocking, "solve", lambda _, signals: signals @ signals.T)
     with mock.patch("lsalsa.evaluation.timing.synchronize") as wait, OneDevice() as mode:
         elsewhere.stage("timing", "tiny")
     assert META in mode.products

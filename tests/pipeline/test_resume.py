@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from lsalsa.pipeline import plan
+from lsalsa.pipeline import dependencies
 from lsalsa.pipeline.resume import saved_progress
 
 #: Stage, file, which write of it, and what happens just before. See tripwire/sitecustomize.py.
@@ -87,7 +87,7 @@ class Interrupted(Exception):
 def attempt(tmp_path, monkeypatch):
     """Start a stage, save some progress and fail; tell whether earlier progress was there."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plan, "_SOURCE", tmp_path / "src")
+    monkeypatch.setattr(dependencies, "_SOURCE", tmp_path / "src")
     files = ("src/lsalsa/solver.py", "src/lsalsa/report/pages/page.py", "stages/s.py", "data/small")
     for name in files:
         Path(name).parent.mkdir(parents=True, exist_ok=True)
@@ -97,7 +97,7 @@ def attempt(tmp_path, monkeypatch):
     os.utime("data/large", (1, 1))
 
     def run(settings=1):
-        plan.code_digest.cache_clear()
+        dependencies.code_digest.cache_clear()
         with pytest.raises(Interrupted), saved_progress("s", settings, [Path("data")]) as folder:
             found = (folder / "done").exists()
             (folder / "done").touch()

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 from lsalsa import __version__
-from lsalsa.cli import options
+from lsalsa.cli import flags
 from lsalsa.cli.console import show
 from lsalsa.cli.decode import decode
 from lsalsa.cli.encode import encode
@@ -53,7 +53,7 @@ for command in (fit, encode, decode, separate, unmix):
 
 @app.command()
 def export(
-    model: options.Model,
+    model: flags.Model,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
 ) -> None:
     """Write a model as ONNX, for any batch size.
@@ -65,7 +65,7 @@ def export(
     from lsalsa.data.outputs import check_outputs, naming
     from lsalsa.export import export_onnx
     from lsalsa.storage import load
-    from lsalsa.workflows.inputs import as_encoder
+    from lsalsa.workflows.arguments import as_encoder
 
     check_outputs([output], [model])
     encoder = as_encoder(load(model))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from lsalsa.cli import options
+from lsalsa.cli import flags
 from lsalsa.cli.console import say, show, show_files
 from lsalsa.cli.encode import atom_names
 from lsalsa.errors import InputError
@@ -14,15 +14,15 @@ if TYPE_CHECKING:
     from lsalsa.data.tables import TableOptions
 
 
-@options.table_options()
+@flags.table_options()
 def decode(
-    model: options.Model,
+    model: flags.Model,
     path: Annotated[Path, Argument(metavar="CODES", help="A file from `lsalsa encode`.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .npy or .csv file.")],
     source: Annotated[
         str | None, Option(metavar="NAME", help="Write this source's part alone.")
     ] = None,
-    by_position: options.ByPosition = False,
+    by_position: flags.ByPosition = False,
     *,
     table: "TableOptions",
 ) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from lsalsa.cli import options
+from lsalsa.cli import flags
 from lsalsa.cli.console import show, show_files, wants_bars
 
 if TYPE_CHECKING:
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from lsalsa.signals.patches import Grid
 
 
-@options.table_options()
+@flags.table_options()
 def encode(
-    model: options.Model,
-    path: options.Signals,
+    model: flags.Model,
+    path: flags.Signals,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="A .npy, .csv or sparse .npz file.")
     ],
@@ -39,7 +39,7 @@ def encode(
     stride: Annotated[
         int | None, Option(help="Images: pixels between patches. By default, none overlap.")
     ] = None,
-    by_position: options.ByPosition = False,
+    by_position: flags.ByPosition = False,
     *,
     table: "TableOptions",
 ) -> None:
@@ -51,7 +51,7 @@ def encode(
       lsalsa encode photos.safetensors holiday -o codes.npz --exact
     """
     import lsalsa
-    from lsalsa.cli.reading import array_of, kind_of, read
+    from lsalsa.cli.given import array_of, kind_of, read
     from lsalsa.data.images import ImageFolder
     from lsalsa.data.outputs import check_outputs, writing
     from lsalsa.data.tables.writers import writer_for

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from lsalsa.cli import options
+from lsalsa.cli import flags
 from lsalsa.cli.console import show, show_files, show_table, wants_bars
 from lsalsa.errors import InputError
 from lsalsa.names import check_name
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lsalsa.workflows.fitting import Fitted
 
 
-@options.table_options()
+@flags.table_options()
 def fit(
     output: Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The file to write.")],
     path: Annotated[
@@ -53,7 +53,7 @@ def fit(
     device: Annotated[
         str, Option(help="Where to learn: cpu, cuda, cuda:1 or mps. auto takes a GPU if any.")
     ] = "auto",
-    by_position: options.ByPosition = False,
+    by_position: flags.ByPosition = False,
     *,
     table: "TableOptions",
 ) -> None:
@@ -67,7 +67,7 @@ def fit(
     """
     paths = _parse_sources(path, source or [])
     import lsalsa
-    from lsalsa.cli.reading import array_of, kind_of, read
+    from lsalsa.cli.given import array_of, kind_of, read
     from lsalsa.data.outputs import check_outputs, naming
 
     check_outputs([output], paths.values())

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from lsalsa.cli import options
+from lsalsa.cli import flags
 from lsalsa.cli.console import show_files, wants_bars
 from lsalsa.errors import InputError
 
@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from lsalsa.data.tables import TableOptions
 
 
-@options.table_options()
+@flags.table_options()
 def separate(
-    model: options.Model,
-    path: options.Signals,
+    model: flags.Model,
+    path: flags.Signals,
     output: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="The folder for the sources' files.")
     ],
@@ -28,7 +28,7 @@ def separate(
     raw: Annotated[
         bool, Option("--raw", help="Images: write unclipped .npy arrays in place of PNG.")
     ] = False,
-    by_position: options.ByPosition = False,
+    by_position: flags.ByPosition = False,
     *,
     table: "TableOptions",
 ) -> None:
@@ -40,12 +40,12 @@ def separate(
       lsalsa separate gases.safetensors mixtures.csv -o parts
     """
     import lsalsa
-    from lsalsa.cli.reading import kind_of, read
+    from lsalsa.cli.given import kind_of, read
     from lsalsa.data.images import ImageFolder, save_image
     from lsalsa.data.outputs import check_outputs, writing_all
     from lsalsa.data.tables.writers import write_arrays
     from lsalsa.workflows import separating
-    from lsalsa.workflows.inputs import grid_for
+    from lsalsa.workflows.arguments import grid_for
 
     encoder = separating.as_separator(lsalsa.load(model))
     if path.is_dir() and output.resolve().is_relative_to(path.resolve()):

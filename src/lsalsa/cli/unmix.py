@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 from typer import Argument, Option
 
-from lsalsa.cli import options
+from lsalsa.cli import flags
 from lsalsa.cli.console import say, show, show_files, show_table, wants_bars
 from lsalsa.errors import InputError
 
@@ -26,8 +26,8 @@ class Constraint(StrEnum):
     none = "none"
 
 
-@options.table_options("library_table", "library_", "The library")
-@options.table_options(about="The data")
+@flags.table_options("library_table", "library_", "The library")
+@flags.table_options(about="The data")
 def unmix(
     library_path: Annotated[
         Path,

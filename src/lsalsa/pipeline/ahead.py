@@ -19,8 +19,8 @@ from lsalsa.devices import choose_device
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, read_json
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
+from lsalsa.pipeline.dependencies import entry
 from lsalsa.pipeline.params import Params
-from lsalsa.pipeline.plan import entry
 from lsalsa.pipeline.resume import fingerprint, saved_progress
 from lsalsa.pipeline.steps.tuning import tune
 

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from lsalsa.pipeline.artifacts import ROOT
-from lsalsa.pipeline.plan import code_digest
+from lsalsa.pipeline.dependencies import code_digest
 
 _PROGRESS, _FINISHED = ROOT / "_progress", "finished"
 #: Inputs run to gigabytes. Past this size, their size and time of writing stand in for them.

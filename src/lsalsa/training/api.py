@@ -16,11 +16,11 @@ from lsalsa.errors import ConvergenceWarning, InputError
 from lsalsa.signals.rows import Rows, Subset
 from lsalsa.signals.splits import hold_out, paired, tenth
 from lsalsa.solvers.outliers import tame_rows
-from lsalsa.training.fit import fit
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.saturation import source_task
 from lsalsa.training.starts import starved
 from lsalsa.training.tasks import CODE_TASKS, Task
+from lsalsa.training.trainer import fit
 
 #: The arrays to train on, and those to validate on.
 Examples = tuple[Sequence[Rows], Sequence[Rows]]

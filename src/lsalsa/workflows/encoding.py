@@ -15,7 +15,7 @@ from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError, note, warn
 from lsalsa.signals.levels import to_grey, to_signals
 from lsalsa.solvers.exact import solve
-from lsalsa.workflows.inputs import Kind, as_encoder, as_images, as_table, grid_for, table_blocks
+from lsalsa.workflows.arguments import Kind, as_encoder, as_images, as_table, grid_for, table_blocks
 
 _TOLERANCE = 1e-5
 

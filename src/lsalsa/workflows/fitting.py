@@ -19,7 +19,7 @@ from lsalsa.signals.background import Background
 from lsalsa.signals.splits import paired
 from lsalsa.solvers.learning import learn_dictionary
 from lsalsa.training.recipe import Hardware
-from lsalsa.workflows.inputs import Kind
+from lsalsa.workflows.arguments import Kind
 from lsalsa.workflows.samples import Samples, draw_samples, title
 from lsalsa.workflows.scores import CodeScores, SourceScores, score_codes, score_sources
 from lsalsa.workflows.settings import Settings

@@ -14,7 +14,7 @@ from lsalsa.signals.levels import to_grey, to_signals
 from lsalsa.signals.patches import random_patches
 from lsalsa.signals.splits import MOST_HELD_OUT, hold_out, tenth
 from lsalsa.solvers.outliers import no_data_mark, tame_rows
-from lsalsa.workflows.inputs import Kind, as_images, as_table, check_kind
+from lsalsa.workflows.arguments import Kind, as_images, as_table, check_kind
 from lsalsa.workflows.settings import Settings
 
 _MOST_SIGNALS, _MOST_VALUES = 100_000, 30_000_000

@@ -14,8 +14,8 @@ from lsalsa.errors import InputError, note, warn
 from lsalsa.signals.blending import separate_image
 from lsalsa.signals.levels import to_signals
 from lsalsa.signals.patches import Grid
-from lsalsa.workflows import inputs
-from lsalsa.workflows.inputs import Kind
+from lsalsa.workflows import arguments
+from lsalsa.workflows.arguments import Kind
 
 #: By default, each pixel lies in so many patches down and so many across.
 OVERLAP = 4
@@ -48,15 +48,15 @@ def separate(
     """
     encoder = as_separator(model)
     names = encoder.dictionary.sizes
-    grid = inputs.grid_for(encoder, kind, stride, OVERLAP)
+    grid = arguments.grid_for(encoder, kind, stride, OVERLAP)
     if grid is None:
-        table = inputs.as_table(data, "the table")
+        table = arguments.as_table(data, "the table")
         parts = np.empty((len(names), len(table.values), encoder.dictionary.n_features), np.float32)
         blocks = (np.stack(b, 1) for b in separate_rows(encoder, table, by_position, progress))
         arrays.fill(parts.swapaxes(0, 1), blocks)
         return {name: arrays.like(part, data) for name, part in zip(names, parts, strict=True)}
 
-    images, alone = inputs.as_images(data, "the input"), inputs.is_one_image(data)
+    images, alone = arguments.as_images(data, "the input"), arguments.is_one_image(data)
     found: dict[str, list[Array]] = {name: [] for name in names}
     separated = separate_images(encoder, images, grid, raw, progress)
     for parts, given in zip(separated, [data] if alone else data, strict=True):
@@ -68,7 +68,7 @@ def separate(
 
 
 def as_separator(model: Encoder | Dictionary) -> Encoder:
-    encoder = inputs.as_encoder(model)
+    encoder = arguments.as_encoder(model)
     if len(encoder.dictionary.sources) < 2:
         raise InputError(
             "the model knows one source, so it cannot separate; fit one on clean examples of two "
@@ -81,7 +81,7 @@ def separate_rows(
     encoder: Encoder, table: Table, by_position: bool, progress: bool
 ) -> Iterator[list[np.ndarray]]:
     """Each source's part of a block of rows at a time. The table is checked at once."""
-    blocks = inputs.table_blocks(encoder, table, by_position)
+    blocks = arguments.table_blocks(encoder, table, by_position)
 
     def parts() -> Iterator[list[np.ndarray]]:
         with tqdm(desc="separating", total=len(table.values), disable=not progress) as bar:

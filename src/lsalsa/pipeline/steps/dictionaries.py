@@ -11,8 +11,8 @@ from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.errors import InputError
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
+from lsalsa.pipeline.dependencies import entry
 from lsalsa.pipeline.params import Params, Source
-from lsalsa.pipeline.plan import entry
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.progress import Checkpoint
 from lsalsa.solvers.alpha import choose_alpha

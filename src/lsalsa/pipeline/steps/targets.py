@@ -18,8 +18,8 @@ from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.registry import make_encoder
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
+from lsalsa.pipeline.dependencies import digest
 from lsalsa.pipeline.params import Params, PublishedTargets
-from lsalsa.pipeline.plan import digest
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
 from lsalsa.signals.rows import Rows, Stored, detached

@@ -52,7 +52,7 @@ class _Trials:
     def __call__(self, proposal: Proposal) -> Trial:
         start, encoder = time.perf_counter(), self.build(proposal.point)
         if self.cell.learned:
-            from lsalsa.training.fit import fit  # Lightning takes seconds to import.
+            from lsalsa.training.trainer import fit  # Lightning takes seconds to import.
 
             recipe = self.cell.recipe(proposal.point, self.cell.search.trial)
             alone = replace(self.hardware, devices=1, strategy="auto")
@@ -151,7 +151,7 @@ def _train_winner(
     if not cell.learned:
         outcome = {"validation": ranked[0].curve, "training": [], "seconds": 0.0}
         return job.build(ranked[0].point), outcome | _settings(cell, ranked[0].point)
-    from lsalsa.training.fit import fit
+    from lsalsa.training.trainer import fit
 
     attempts = []
     for rank, trial in enumerate(ranked[: 1 + _RUNNERS_UP]):

@@ -38,7 +38,7 @@ KEYS = {
 PLUMBING = {
     "lsalsa",
     *(f"lsalsa.{name}" for name in ("errors", "files", "names", "devices", "progress")),
-    *(f"lsalsa.pipeline.{name}" for name in ("plan", "resume", "workers")),
+    *(f"lsalsa.pipeline.{name}" for name in ("dependencies", "resume", "workers")),
 }
 
 

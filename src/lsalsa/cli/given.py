@@ -7,7 +7,7 @@ from lsalsa.cli.console import say
 from lsalsa.data.images import ImageFolder
 from lsalsa.data.inputs import Input, read_input
 from lsalsa.data.tables import TableOptions
-from lsalsa.workflows.inputs import Kind
+from lsalsa.workflows.arguments import Kind
 
 
 def read(path: Path, table: TableOptions, *, grey: bool = True) -> Input:

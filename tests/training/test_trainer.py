@@ -8,9 +8,9 @@ import torch
 
 import lsalsa
 from lsalsa.progress import Checkpoint
-from lsalsa.training.fit import fit
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.tasks import MatchCodes
+from lsalsa.training.trainer import fit
 
 CPU = Hardware("cpu")
 SHORT = Recipe(max_steps=40, epochs=4, batch_size=64)
