@@ -13,7 +13,7 @@ FORK = """
 import multiprocessing, numpy as np, torch, lsalsa
 torch.set_num_threads(2)
 rng = np.random.default_rng(0)
-problem = lsalsa.Dictionary(rng.normal(size=(128, 100)) / 10, 0.1), rng.normal(size=(200, 100))
+problem = lsalsa.Dictionary(rng.normal(size=(128, 100)) / 10, 0.1), rng.normal(size=(999, 100))
 def work(*problem):
     return lsalsa.solve(*problem).codes, torch.get_num_threads()
 expected, _ = work(*problem)

@@ -1,16 +1,16 @@
 """Spreading rows over as many threads as torch is set to use.
 
-Plain threads, started for each call, survive a fork and do not bring a second OpenMP runtime
-into a process that already has torch's.
+Plain threads bring no second OpenMP runtime into a process that already has torch's. They are
+kept from call to call, since a new one often waits milliseconds on its parent's core.
 """
 
-import _thread
 import ctypes
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import torch
 
@@ -21,6 +21,10 @@ T = TypeVar("T")
 #: Multiply-adds worth handing to a thread, and the most that it takes before looking up.
 _LEAST_WORK, _MOST_WORK = 10_000_000, 150_000_000
 _HARD_PAUSE = 2
+#: Something to do, which returns its error if it has one, and where to report that.
+_Job: TypeAlias = tuple[Callable[[], BaseException | None], SimpleQueue[BaseException | None]]
+#: The inboxes of the helper threads that have nothing to do.
+_idle: deque[SimpleQueue[_Job]] = deque()
 
 
 def map_rows(work: Callable[[slice], T], n_rows: int, cost_per_row: int) -> list[T]:
@@ -32,29 +36,43 @@ def map_rows(work: Callable[[slice], T], n_rows: int, cost_per_row: int) -> list
     results: dict[int, T] = {}
     queue, outcomes = deque(enumerate(chunks)), SimpleQueue[BaseException | None]()
 
-    def drain() -> None:
+    def drain() -> BaseException | None:
         try:
             while (task := _take(queue)) is not None:
                 results[task[0]] = work(task[1])
         except BaseException as error:
             queue.clear()  # After an error or Ctrl-C, the other threads stop too.
-            outcomes.put(error)
-        else:
-            outcomes.put(None)
+            return error
+        return None
 
-    # A batch can take milliseconds, so the caller works too, and does not wait for a helper to
-    # start or to exit, as it would with ``threading``.
-    threads = min(threads, len(chunks))
+    # The caller works too: its core is awake already, which counts on a batch of milliseconds.
+    helpers = min(threads, len(chunks)) - 1
     try:
-        for _ in range(threads - 1):
-            _thread.start_new_thread(drain, ())
-        drain()
-        errors = [error for _ in range(threads) if (error := outcomes.get())]
+        for _ in range(helpers):
+            (_take(_idle) or _new_helper()).put((drain, outcomes))
+        errors = [drain(), *(outcomes.get() for _ in range(helpers))]
     finally:
         queue.clear()
-    if errors:
-        raise errors[0]
+    for error in errors:
+        if error is not None:
+            raise error
     return [results[index] for index in range(len(chunks))]
+
+
+def _new_helper() -> SimpleQueue[_Job]:
+    inbox = SimpleQueue[_Job]()
+
+    def serve() -> None:
+        while True:
+            job, outcomes = inbox.get()
+            outcome = job()
+            _idle.append(inbox)
+            del job  # Or it would keep the batch alive.
+            outcomes.put(outcome)
+            del outcome
+
+    threading.Thread(target=serve, name="lsalsa", daemon=True).start()
+    return inbox
 
 
 def _chunks(n_rows: int, cost_per_row: int, threads: int) -> Iterator[slice]:
@@ -77,11 +95,14 @@ def _take(queue: deque[T]) -> T | None:
 
 
 def _survive_forks() -> None:
-    """Keep torch from hanging in a forked child, which inherits none of its OpenMP threads.
+    """Keep a forked child from waiting for threads, of which it inherits none.
 
-    GNU's runtime would wait for them for ever, so they are dismissed before each fork, and each
+    GNU's OpenMP would wait for torch's for ever, so they are dismissed before each fork, and each
     process starts new ones when it needs them. Other runtimes see to this themselves.
     """
+    if not hasattr(os, "register_at_fork"):
+        return
+    os.register_at_fork(after_in_child=_idle.clear)
     try:
         runtime = ctypes.CDLL(torch._C.__file__, mode=os.RTLD_NOLOAD)
         _ = runtime.GOMP_parallel
