@@ -194,7 +194,7 @@ def test_an_alpha_that_kills_every_atom_is_named_once(signals):
 
 
 def test_automatic_alpha_keeps_mixtures_of_few_spectra_among_more_atoms():
-    signals = peaks(3)[1]
+    signals = np.random.default_rng(0).dirichlet(np.ones(4), 300) @ peaks(4)[0]
     assert lost(lsalsa.learn_dictionary(signals, 16, steps=16, batch_size=128), signals) < 0.08
 
 

@@ -15,8 +15,8 @@ from lsalsa.solvers.exact import optimal_codes
 SPARSITY = 0.89
 #: Data of low rank are that sparse at any α, so α stops at this share of a typical correlation.
 _FLOOR = 1e-3
-#: Shares of the signals' norm that α may cost: a ruinous one, and the one to fall back on.
-_RUIN, _LOSS = 0.25, 0.05
+#: Shares of the signals' norm that α may cost: a ruinous one, one to warn of, one to fall back on.
+_RUIN, _MUCH, _LOSS = 0.4, 0.25, 0.05
 #: With fewer atoms, the rule leaves a signal fewer than two.
 _FEW_ATOMS = 16
 
@@ -33,8 +33,9 @@ def choose_alpha(
     """The smallest α, within 3%, at which the optimal codes of ``signals`` reach ``sparsity``.
 
     By default that is the paper's 89%. Mixtures of a few spectra are not that sparse, and would
-    be shrunk away. Then α falls to one that costs 5% of the signals, if there are few atoms or
-    the codes stay three quarters zeros. Otherwise a warning names that α, unless ``quiet``.
+    be shrunk away. Then α falls to one that costs 5% of the signals: with few atoms, or where
+    40% are at stake and the codes stay three quarters zeros. Otherwise, from a cost of 25% on, a
+    warning names that α, unless ``quiet``.
     """
     is_default, sparsity = sparsity is None, SPARSITY if sparsity is None else sparsity
     if not 0 < sparsity < 1:
@@ -65,12 +66,12 @@ def choose_alpha(
     alpha = _least(lambda alpha: zeros(alpha) >= sparsity, floor, top)
     if not is_default:
         return alpha
-    lost, allowed = loss(alpha), _LOSS if few else _RUIN
+    lost, allowed = loss(alpha), _LOSS if few else _MUCH
     # What the atoms cannot explain at any α is not α's doing.
     if lost <= allowed or lost <= allowed + (least := loss(max(floor, alpha / 100))):
         return alpha
     gentle = _least(lambda alpha: loss(alpha) >= least + _LOSS, floor, alpha)
-    if few or zeros(gentle) >= 0.75:
+    if few or (lost > least + _RUIN and zeros(gentle) >= 0.75):
         return gentle
     if not quiet:
         warn(
