@@ -28,8 +28,6 @@ STYLES = {
     "lista_fixed_sgd": Style("#661100", ">", "-."),
     "lsalsa_sgd": Style("#332288", "h", "-."),
     "lsalsa_symmetric": Style("#aa4499", "X"),
-    "lista_cpss": Style("#222255", "<"),
-    "alista": Style("#882255", ">"),
     "zero": Style("#444444", "", ":"),
     "optimal": Style("#444444", "*", "-."),
     "linear": Style("#444444", "d", ":"),
