@@ -66,8 +66,10 @@ def _setup(results: Results) -> Iterator[Point]:
     shape = f"{patch}×{patch} pixels" if patch else f"{run['features']} features"
     yield Point("Data.", f"{_split(run['signals'])} signals of {shape}.")
     for source in run["sources"]:
+        weights = " times each atom's weight" if source.get("weighted") else ""
+        sign = "non-negative and " if run.get("constraint") else ""
         facts = (
-            f"{source['atoms']:,} atoms, α = {source['alpha']:.3g}, optimal codes "
+            f"{source['atoms']:,} atoms, α = {source['alpha']:.3g}{weights}, optimal codes {sign}"
             f"{percent(source['optimal_sparsity'])} sparse; from {_split(source['images'])} "
             f"{'images' if patch else 'rows'}."
         )
