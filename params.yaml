@@ -155,7 +155,7 @@ methods:
 
 # The work that each of `run.benchmarks` gets.
 benchmarks:
-  usgs: {mixtures: 200000, validation: 2000, most_atoms: 8, depths: [4, 16], steps: 4000}
+  usgs: {mixtures: 200000, validation: 2000, most_atoms: 8, depths: [4, 16], steps: 3500}
   jasper_ridge: {mixtures: 100000, validation: 2000, most_atoms: 4, depths: [4, 16], steps: 2000}
 
 # How much data and work each stage gets. `seconds` are those of a nominal two-core CPU: a formula

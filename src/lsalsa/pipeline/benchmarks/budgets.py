@@ -10,7 +10,7 @@ class Unmixing(Section):
     validation: Count = 2000
     most_atoms: Count = 8
     depths: Some[Depth] = [4, 16]  # noqa: RUF012
-    steps: Count = 4000
+    steps: Count = 3500
     batch_size: Count = 256
     learning_rate: Positive = 0.2
     timed: Count = 2000
