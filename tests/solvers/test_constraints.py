@@ -36,6 +36,11 @@ MASKS = {
 CONSTRAINTS = [None, "nonnegative", "simplex"]
 
 
+@pytest.fixture(autouse=True)
+def share_from_ten_signals(monkeypatch):
+    monkeypatch.setattr(exact, "_WORTH_SHARING", 10)
+
+
 def every_problem(test):
     for name, values in [("constraint", CONSTRAINTS), ("weights", WEIGHTS), ("masks", MASKS)]:
         test = pytest.mark.parametrize(name, values)(test)
@@ -172,6 +177,9 @@ def test_every_way_to_give_a_mask_agrees(masks):
     ]:
         found = lsalsa.solve(dictionary, rows, mask=given).codes
         np.testing.assert_allclose(found, expected, atol=1e-5)
+    np.testing.assert_allclose(
+        lsalsa.solve(dictionary, masked[3:4]).codes, expected[3:4], atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("constraint", CONSTRAINTS)

@@ -23,6 +23,8 @@ _MAX_ITER = 5000
 #: Tighter gaps are reached sooner from zero than from the default first guess. At looser ones
 #: the code depends on where it starts, and so do the dictionaries that are learned from it.
 _LOOSE = 1e-3
+#: From this many signals on, a mask that they share is worth its own Gram matrix.
+_WORTH_SHARING = 64
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,9 @@ def optimal_codes(
     """The codes and gaps of :func:`solve`, for callers that have checked what they pass."""
     if observed is not None and observed.ndim == 1:
         whole, shared = dictionary, observed
-        visible = whole.derived("visible", shared.tobytes(), lambda: _visible(whole, shared))
+        visible = None
+        if len(signals) >= _WORTH_SHARING:
+            visible = whole.derived("visible", shared.tobytes(), lambda: _visible(whole, shared))
         if visible is None:
             observed = np.broadcast_to(shared, signals.shape)
         else:
