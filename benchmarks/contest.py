@@ -26,6 +26,8 @@ _SLOW = 1.0
 
 def accuracy(dictionary: lsalsa.Dictionary, signals: np.ndarray, codes: Any) -> dict[str, float]:
     codes = codes.toarray() if sparse.issparse(codes) else codes
+    # SPAMS can break down in float32, which counts as giving no code.
+    codes = np.where(np.isfinite(codes), codes, 0)
     # Rounding can leave a rival's zero just below zero, which is no fault worth counting.
     codes = np.maximum(codes, 0) if dictionary.constraint else codes
     gaps, best = dictionary.duality_gap(signals, codes), lsalsa.solve(dictionary, signals, tol=1e-8)

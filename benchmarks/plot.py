@@ -34,10 +34,6 @@ def plot_accuracy(names: list[str]) -> None:
                     )
             axes.set(xscale="log", yscale="log")
             axes.grid(alpha=0.2)
-        encoders = results.dropna(subset="share_of_peak").itertuples()
-        shares = "".join(f"\n{row.solver}: {row.share_of_peak:.0%}" for row in encoders)
-        corner = {"transform": panels[1].transAxes, "ha": "right", "fontsize": 7}
-        panels[1].text(0.98, 0.12, f"share of the matrix-product peak{shares}", **corner)
         panels[0].axhline(1e-5, color="grey", linestyle="--", linewidth=1)
         panels[0].set_title(name)
         panels[1].set_xlabel("µs per signal")
