@@ -127,7 +127,7 @@ def _refitted(fit: _Fit, free: Tensor, signed: bool) -> tuple[Tensor, Tensor]:
             basis = basis * fit.mask.expand_as(point)[row]
         start = fit.codes[row, free] * norms[row]
         parts = (arrays.to_numpy(part).astype(float) for part in (basis, point[row], start))
-        change = arrays.to_tensor(_best_change(*parts, signed), point.dtype, point.device)
+        change = arrays.to_tensor(_best_change(signed, *parts), point.dtype, point.device)
         point[row] -= change @ basis
         magnitude[row] += change.abs().sum()
     left = pull()
@@ -135,7 +135,7 @@ def _refitted(fit: _Fit, free: Tensor, signed: bool) -> tuple[Tensor, Tensor]:
 
 
 def _best_change(
-    basis: np.ndarray, residual: np.ndarray, start: np.ndarray, signed: bool
+    signed: bool, basis: np.ndarray, residual: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
     """The change to the coefficients ``start`` of the rows of ``basis`` that fits best."""
     from scipy.optimize import nnls

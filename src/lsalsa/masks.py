@@ -19,7 +19,7 @@ def observed_rows(
     """
     if isinstance(signals, list | tuple) and any(map(np.ma.isMaskedArray, signals)):
         signals = np.ma.asarray(signals)
-    hidden = np.ma.nomask
+    hidden: Array = np.ma.nomask
     if np.ma.isMaskedArray(signals):
         signals, hidden = np.ma.getdata(signals), np.ma.getmask(signals)
     rows = arrays.as_rows(signals, "signals", n_features)
