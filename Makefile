@@ -33,6 +33,7 @@ bench: $(VENV)/.installed-bench
 	python -m benchmarks.inference
 	python -m benchmarks.peers
 	python -m benchmarks.libraries
+	python -m benchmarks.unmix_memory
 
 # A public benchmark. DATA names its folder, unless `inputs` in params.yaml does.
 benchmark: install | .git
