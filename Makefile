@@ -8,7 +8,7 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 # can use has one for Intel Macs.
 MAC = $(shell $(PYTHON) -c 'import platform as p; v = p.mac_ver()[0]; print(v and p.machine() + "-" + v)')
 INTEL = PyTorch 2.6 and later have no wheel for an Intel Mac. Use Linux, in a container if need be; \
-	on Apple silicon, name an arm64 Python, as in: make PYTHON=/opt/homebrew/bin/python3
+	on Apple silicon, name an arm64 Python with: make PYTHON=PATH
 UNPINNED = The pinned torch needs macOS 14, so pip chooses versions that the tests have not run on
 PINS = $(if $(filter $(addprefix arm64-,10.% 11.% 12.% 13.%),$(MAC)),$(warning $(UNPINNED)),--constraint constraints.txt)
 

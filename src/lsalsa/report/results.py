@@ -11,7 +11,7 @@ import pandas as pd
 
 from lsalsa.errors import InputError
 from lsalsa.files import atomic, read_json
-from lsalsa.names import check_name
+from lsalsa.names import as_text, check_name
 
 # Read as text, so that a source called "1" or "NA" keeps its name.
 TEXT_COLUMNS = dict.fromkeys(
@@ -206,13 +206,8 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write a CSV in which a spreadsheet finds no formula."""
     table = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].map(_defuse)
+        table[column] = table[column].map(lambda x: as_text(x) if isinstance(x, str) else x)
     write_text(path, table.to_csv(index=False, float_format="%.7g", lineterminator="\n"))
-
-
-def _defuse(cell: object) -> object:
-    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky else cell
 
 
 def write_text(path: Path, text: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from lsalsa.data.cubes.envi import write_envi
 from lsalsa.data.cubes.spectra import Spectra
 from lsalsa.data.cubes.tiff_cubes import write_stack, write_tiff
-from lsalsa.data.tables.writers import as_text
+from lsalsa.names import as_text
 
 _FILES = {
     "csv": ["abundances.csv", "residual.csv"],

@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +12,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from lsalsa.errors import InputError
+from lsalsa.names import as_text
 from lsalsa.signals.shards import start_npy
-
-_FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d.,]+(?:[eE][+-]?\d+)?$))")
-
-
-def as_text(cell: str) -> str:
-    """Keep a spreadsheet from running a name as a formula. A signed number stays a number."""
-    return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
 def write_arrays(
