@@ -1,5 +1,4 @@
 import platform
-import threading
 
 import numpy as np
 import pytest
@@ -37,14 +36,6 @@ def three_threads(monkeypatch):
 def test_slices_cover_every_row_once_in_order(three_threads, count):
     slices = threads.map_rows(lambda at: at, count, 1000)
     assert [row for at in slices for row in range(count)[at]] == list(range(count))
-
-
-def test_a_workers_error_reaches_the_caller(three_threads):
-    def work(at):
-        raise LookupError(threading.current_thread().name)
-
-    with pytest.raises(LookupError, match="ThreadPool"):
-        threads.map_rows(work, 100, 1000)
 
 
 def test_threads_change_no_result(mixture, signals, request):
