@@ -61,3 +61,10 @@ def test_column_names_reach_the_output_and_the_model_file(planted, tmp_path):
 def test_a_wrong_parameter_is_named(wrong, planted):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         SparseEncoder(**wrong).fit(planted[0])
+
+
+def test_a_pickle_that_has_no_device_still_works():
+    coder = lsalsa.SparseEncoder(3, method="fista").fit(rows := np.eye(4))
+    del coder.device
+    assert coder.get_params()["device"] == "auto"
+    assert coder.fit_transform(rows).shape == (4, 3)

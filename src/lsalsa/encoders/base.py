@@ -62,7 +62,7 @@ class Encoder(nn.Module):
                 f"{self.method} cannot give codes under the constraint {dictionary.constraint!r}; "
                 f"use lsalsa.solve, or one of the constraints {self.constraints}"
             )
-        self.dictionary, self.nonnegative = dictionary, dictionary.constraint == "nonnegative"
+        self.dictionary = dictionary
         self.depth = arrays.check_count(depth, "depth")
         if self.depth > MAX_DEPTH:
             raise InputError(f"depth must be at most {MAX_DEPTH}; use solve for optimal codes")
@@ -75,6 +75,10 @@ class Encoder(nn.Module):
     @property
     def matmuls(self) -> int:
         return self.depth + self.extra_matmuls
+
+    @property
+    def nonnegative(self) -> bool:
+        return self.dictionary.constraint == "nonnegative"
 
     def soft(self, values: Tensor, threshold: Tensor) -> Tensor:
         return soft(values, threshold, self.nonnegative)

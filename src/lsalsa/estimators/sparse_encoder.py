@@ -53,6 +53,9 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         As everywhere in scikit-learn.
     """
 
+    #: For an estimator that was pickled without this parameter.
+    device = "auto"
+
     def __init__(
         self,
         n_components: int | None = None,
