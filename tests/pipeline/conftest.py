@@ -141,7 +141,7 @@ class Project:
 
     def run(self, *command, fails=False, **variables):
         process = self.start(*command, **variables)
-        output = process.communicate(timeout=1500)[0]
+        output = process.communicate(timeout=600)[0]
         assert bool(process.returncode) == fails, output
         return output
 

@@ -17,7 +17,8 @@ def test_a_queued_sweep_runs_its_own_code_on_the_users_data(clone):
     clone.append(edited, "def psnr(errors, peak):\n    return 0 * errors + 42")
     clone.run("dvc", "exp", "run", "--queue", "-S", "run.seed=1,2")
     (clone / edited).write_text("raise ImportError('the code of the workspace')")
-    output = clone.run("dvc", "exp", "run", "--run-all", "--jobs", "2")
+    # One job, as DVC's workers can wait for each other for ever if they start at the same moment.
+    output = clone.run("dvc", "exp", "run", "--run-all")
 
     commits = clone.run("git", "for-each-ref", "--format=%(objectname)", "refs/exps/??/*/*").split()
     assert len(commits) == 2, output
