@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lsalsa.dictionary import Dictionary as Dictionary
     from lsalsa.encoders.base import Encoder as Encoder
+    from lsalsa.encoders.conv_separator import ConvSeparator as ConvSeparator
     from lsalsa.encoders.registry import make_encoder as make_encoder
     from lsalsa.errors import ConvergenceWarning as ConvergenceWarning
     from lsalsa.errors import InputError as InputError
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from lsalsa.storage import load as load
     from lsalsa.storage import save as save
     from lsalsa.training.api import train as train
+    from lsalsa.workflows.convolutional.stream import Stream as Stream
     from lsalsa.workflows.encoding import encode as encode
     from lsalsa.workflows.fitting import fit as fit
     from lsalsa.workflows.separating import separate as separate
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "ConvSeparator": "encoders.conv_separator",
     "ConvergenceWarning": "errors",
     "Dictionary": "dictionary",
     "Encoder": "encoders.base",
@@ -38,6 +41,7 @@ _HOMES = {
     "LibraryCoder": "estimators",
     "Solution": "solvers.exact",
     "SparseEncoder": "estimators",
+    "Stream": "workflows.convolutional.stream",
     "encode": "workflows.encoding",
     "fit": "workflows.fitting",
     "learn_dictionary": "solvers.learning",

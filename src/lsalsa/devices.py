@@ -39,3 +39,11 @@ def named_device(name: object) -> torch.device:
     if not number.isdecimal() or int(number) >= count:
         raise InputError(f"there is no device {name}; use a number below {count}, or {kind} alone")
     return torch.device(device.type, int(number))
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """Whether its products in bfloat16 are faster than in float32, and not emulated."""
+    if device.type == "cuda":
+        return torch.cuda.get_device_capability(device)[0] >= 8
+    is_supported = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)
+    return device.type == "cpu" and is_supported()

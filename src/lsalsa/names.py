@@ -5,6 +5,7 @@ that a file system, a spreadsheet, a page or a shell would act on. Other text is
 """
 
 import re
+from collections.abc import Sequence
 
 from lsalsa.errors import InputError
 
@@ -24,3 +25,13 @@ def check_name(name: object, what: str) -> str:
 def as_text(cell: str) -> str:
     """Keep a spreadsheet from running a cell as a formula. A signed number stays a number."""
     return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's file, short and printable enough for a message."""
+    return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 4:,} more" if len(names) > 4 else ""
+    return ", ".join(map(quoted, names[:4])) + more

@@ -12,8 +12,8 @@ from lsalsa.data.images import (
 )
 from lsalsa.data.tables import Table, TableOptions, read_table
 from lsalsa.data.tables.folders import TABLE_SUFFIXES, read_table_folder
-from lsalsa.data.tables.table import some
 from lsalsa.errors import Say
+from lsalsa.names import some
 
 
 @dataclass(frozen=True)

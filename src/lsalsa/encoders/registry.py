@@ -23,6 +23,8 @@ METHODS: dict[str, type[Encoder]] = {
 
 def method_options(method: str) -> list[str]:
     """The keywords that a method takes beside ``depth``."""
+    if method == "conv_separator":
+        raise InputError("a conv_separator has no Dictionary to start from; use lsalsa.fit")
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; use one of {', '.join(METHODS)}")
     names = inspect.signature(METHODS[method]).parameters

@@ -38,6 +38,15 @@ METRICS = {
     "sre": Metric("SRE", "20 log10(‖X‖ / ‖estimate − X‖) of the abundances X, in dB.", 1, fixed(2)),
     "rmse": Metric("RMSE", "Root mean square error of the abundances.", -1),
     TIME: Metric("Time", "Microseconds per signal.", -1),
+    "ssd": Metric("SSD", "The sum of squared errors over 512 samples, in mV².", -1, fixed(3)),
+    "ssd_seed_std": Metric("Spread of SSD", "Its standard deviation over seeds.", 0, fixed(3)),
+    "mad": Metric("MAD", "The largest error in 512 samples, in mV.", -1, fixed(3)),
+    "cosine": Metric("Cosine", "The cosine between the estimate and the truth.", 1, fixed(3)),
+    "psnr": Metric("PSNR", "In dB, the mean over images.", 1, fixed(2)),
+    "weights": Metric("Weights", "The number of learned values.", 0, "{:,.0f}".format),
+    "training_minutes": Metric(
+        "Training", "Processor minutes for one model since its last resume, over all cores.", 0
+    ),
     "alpha": Metric("α", "The weight of the L1 penalty.", 0),
 }
 

@@ -58,5 +58,5 @@ def at(depths: Iterable[int]) -> str:
 
 def hardware(machine: Mapping[str, Any]) -> str:
     device = "" if machine["device"] == "cpu" else ", {device}"
-    timed = ", torch {torch}; timed on {signals:,} signals, {repeats} repeats."
-    return ("{cpu}, {cores} cores" + device + timed).format(**machine)
+    timed = "; timed on {signals:,} signals, {repeats} repeats" * ("repeats" in machine)
+    return ("{cpu}, {cores} cores" + device + ", torch {torch}" + timed + ".").format(**machine)

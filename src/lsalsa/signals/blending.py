@@ -7,6 +7,7 @@ import torch
 from torch.nn.functional import fold
 
 from lsalsa.signals.levels import to_pixels, to_signals
+from lsalsa.signals.limits import feasible
 from lsalsa.signals.patches import Grid
 
 #: From mixed patches, one a row, to each source's part of them.
@@ -39,7 +40,7 @@ def separate_image(
             mixtures = to_signals(block.patches, pixel_range)
             pieces = np.stack(list(split(mixtures))).astype(np.float32, copy=False)
             if clip:
-                pieces = _feasible(pieces, mixtures, *sorted(pixel_range))
+                pieces = feasible(pieces, mixtures, *sorted(pixel_range))
             weighted = torch.from_numpy(to_pixels(pieces, pixel_range) * window)
             size = grid.extent(block.rows), grid.extent(block.columns)
             summed = fold(weighted.mT, size, grid.patch, stride=grid.stride)[:, 0].numpy()
@@ -49,11 +50,6 @@ def separate_image(
     parts /= _coverage(grid, taper, height)[:, None, None]
     parts /= _coverage(grid, taper, width)[:, None]
     return parts.reshape(n_sources, *image.shape)
-
-
-def _feasible(parts: np.ndarray, mixtures: np.ndarray, low: float, high: float) -> np.ndarray:
-    others = len(parts) - 1
-    return parts.clip(mixtures - others * high, mixtures - others * low).clip(low, high)
 
 
 def _coverage(grid: Grid, taper: np.ndarray, length: int) -> np.ndarray:

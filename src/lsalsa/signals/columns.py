@@ -6,6 +6,7 @@ import numpy as np
 
 from lsalsa.arrays import Array, labels_of
 from lsalsa.errors import InputError, note, warn
+from lsalsa.names import some
 
 
 def in_order(table: Array, names: Sequence[str] | None) -> Array:
@@ -36,7 +37,7 @@ def match_columns(
                 f"the first row of {what} equals the model's column names; give `header=True` "
                 "to read it so, or `by_position=True` if it is a signal"
             )
-        note(f"{what} has no header, so its columns are taken to be {_some(names)}.")
+        note(f"{what} has no header, so its columns are taken to be {some(names)}.")
     elif labels is not None:
         warn(f"the model knows no column names, so the columns of {what} are taken in their order")
     return slice(None)
@@ -56,13 +57,13 @@ def by_name(
     remedy = "rename its columns, or give `by_position=True` to ignore names"
     if missing := [name for name, key in zip(names, wanted, strict=True) if key not in position]:
         raise InputError(
-            f"{what} lacks the model's columns {_some(missing)} (it has {_some(found)}); {remedy}"
+            f"{what} lacks the model's columns {some(missing)} (it has {some(found)}); {remedy}"
         )
     if len(position) < len(have) or len(used) < len(wanted):
         raise InputError(f"{what} cannot be matched to the model, as names repeat; {remedy}")
     note(f"The columns of {what} were put in the model's order.")
     if unused := [name for name, key in zip(found, have, strict=True) if key not in used]:
-        warn(f"{what} has columns that the model lacks: {_some(unused)} left out")
+        warn(f"{what} has columns that the model lacks: {some(unused)} left out")
     return np.array([position[key] for key in wanted])
 
 
@@ -73,8 +74,3 @@ def _identity(name: str) -> float | str:
     except ValueError:
         return name
     return number if np.isfinite(number) else name
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
-    return ", ".join(map(repr, names[:4])) + more

@@ -36,11 +36,16 @@ def tiles(image: np.ndarray, side: int, stride: int | None = None) -> np.ndarray
 def random_patches(
     image: np.ndarray, side: int, count: int, rng: np.random.Generator, margin: int = 0
 ) -> np.ndarray:
-    """Patches may reach ``margin`` pixels past an edge, to see borders as often as centres."""
+    """Patches may reach ``margin`` pixels past an edge, to see borders as often as centres.
+
+    Those of a recording are stretches of ``side`` samples.
+    """
     lines = []
     for length in image.shape:
         starts = rng.integers(-margin, max(0, length - side) + margin + 1, (count, 1))
         lines.append(_mirror(starts + np.arange(side), length))
+    if image.ndim == 1:
+        return image[lines[0]]
     return image[lines[0][:, :, None], lines[1][:, None, :]].reshape(count, side * side)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.filter_network import FilterNetwork
 from lsalsa.encoders.ridge import fit_ridge
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError
@@ -53,9 +54,11 @@ def train(
     saturate : bool
         For a separator of images: cut every other mixture off at 1, as an image file does.
     **options
-        Any field of ``Recipe`` (``max_steps``, ``seed``, ``optimizer``, ``learning_rate``,
-        ``decay``, ``batch_size``, ``epochs``, ``patience``) or of ``Hardware``.
+        Any field of ``Recipe`` (``max_steps``, ``seconds``, ``seed``, ``optimizer``,
+        ``learning_rate``, ``decay``, ``batch_size``, ``epochs``, ``patience``) or of ``Hardware``.
     """
+    if isinstance(encoder, FilterNetwork) or options.get("optimizer") == "muon":
+        raise InputError("a conv_separator is trained, with muon, by lsalsa.fit; use that")
     if not isinstance(encoder, Encoder) or not encoder.learned:
         raise InputError(
             f"{getattr(encoder, 'method', type(encoder).__name__)} has nothing to learn; "

@@ -9,7 +9,7 @@ directions, and running Adam on Δ, cures this for every method alike.
 from dataclasses import replace
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.plan import TorchRunner
@@ -47,7 +47,7 @@ def _shrinkers(rows: Tensor) -> Tensor:
 class Damping:
     """Applies P to each gradient before the optimiser's step, and to the step after it."""
 
-    def __init__(self, encoder: Encoder, directions: dict[str, Tensor]) -> None:
+    def __init__(self, encoder: nn.Module, directions: dict[str, Tensor]) -> None:
         weights = {name: encoder.get_parameter(name) for name in directions}
         self._pairs = [(weight, directions[name].to(weight)) for name, weight in weights.items()]
         self._before: list[Tensor] = []

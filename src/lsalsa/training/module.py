@@ -11,11 +11,12 @@ from torch import Tensor
 from torchmetrics import MeanMetric
 
 from lsalsa import arrays
-from lsalsa.encoders.base import Encoder
 from lsalsa.progress import Checkpoint
 from lsalsa.training.damping import Damping
+from lsalsa.training.muon import Muon
+from lsalsa.training.pace import Pace
 from lsalsa.training.recipe import Recipe
-from lsalsa.training.tasks import Task
+from lsalsa.training.tasks import Model, Task, sample_weight
 
 #: A score this many times the untrained one counts as divergence, even though it is finite.
 _RUNAWAY = 1000
@@ -34,9 +35,10 @@ class Progress:
     state: str = "running"
     weights: dict[str, Tensor] | None = None
     optimizer: dict[str, Any] | None = None
+    steps: int = 0
 
 
-def copy_weights(encoder: Encoder) -> dict[str, Tensor]:
+def copy_weights(encoder: Model) -> dict[str, Tensor]:
     return {name: value.to("cpu", copy=True) for name, value in encoder.state_dict().items()}
 
 
@@ -45,7 +47,7 @@ class EncoderModule(LightningModule):
 
     def __init__(
         self,
-        encoder: Encoder,
+        encoder: Model,
         task: Task,
         recipe: Recipe,
         progress: Progress,
@@ -56,6 +58,7 @@ class EncoderModule(LightningModule):
         self.encoder, self.task, self.recipe, self.progress = encoder, task, recipe, progress
         self.checkpoint, self.should_prune = checkpoint, should_prune
         self.schedule = recipe.schedule(len(task))
+        self.pace = Pace(self.schedule, recipe.seconds, self.epoch)
         self.unit = task.unit()
         # A NaN must reach the mean: it is how divergence is noticed.
         self.training_loss = MeanMetric(nan_strategy="disable")
@@ -71,6 +74,9 @@ class EncoderModule(LightningModule):
         optimizer: torch.optim.Optimizer
         if self.recipe.optimizer == "sgd":
             optimizer = torch.optim.SGD([{"params": list(weights.values()), "size": 1.0}])
+        elif self.recipe.optimizer == "muon":
+            sizes = self.encoder.step_sizes()
+            optimizer = Muon({"params": [weights[name]], "size": sizes[name]} for name in weights)
         else:
             sizes = self.encoder.step_sizes()
             groups = [{"params": [weight], "size": sizes[name]} for name, weight in weights.items()]
@@ -83,6 +89,7 @@ class EncoderModule(LightningModule):
 
     def on_train_start(self) -> None:
         self._damping = Damping(self.encoder, self.progress.directions)
+        self.pace.start()
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         self._damping.before_step()
@@ -91,9 +98,7 @@ class EncoderModule(LightningModule):
         self._damping.after_step()
 
     def training_step(self, batch: list[Tensor], index: int) -> Tensor:
-        rate = self.recipe.rate(
-            self.epoch, self.schedule[self.epoch][index], self.schedule[-1].stop
-        )
+        rate = self.recipe.rate(self.epoch, self.pace.position(self.epoch, index), self.pace.total)
         for group in self.trainer.optimizers[0].param_groups:
             group["lr"] = rate * group["size"]
         losses = self.task.losses(self.encoder, batch)
@@ -115,6 +120,7 @@ class EncoderModule(LightningModule):
     def on_validation_epoch_end(self) -> None:
         # One update for each epoch: one for each step would cost as much as a small model does.
         self.training_loss.update(torch.stack(self._losses) / self.unit)
+        self.progress.steps += len(self._losses)
         self._losses.clear()
         progress, trained, score = self.progress, *map(self._score, self._metrics())
         if score < min(progress.validation):
@@ -163,16 +169,15 @@ class _Batches:
         module, task, recipe = self.module, self.module.task, self.module.recipe
         rank, world = module.global_rank, module.trainer.world_size
         if self.training:
-            steps = module.schedule[module.epoch]
+            steps = module.pace.steps(module.epoch)
             batches = (task.batch(recipe.seed, step, recipe.batch_size) for step in steps)
         else:
             batches = (task.held_out(*span) for span in task.validation_spans())
         for batch in batches:
             # A process with no training rows would leave the others waiting for its gradient.
             first = rank % len(batch[0]) if self.training else rank
-            yield [
-                arrays.to_tensor(rows[first::world], module.encoder.atoms.dtype) for rows in batch
-            ]
+            dtype = sample_weight(module.encoder).dtype
+            yield [arrays.to_tensor(rows[first::world], dtype) for rows in batch]
 
 
 class TaskData(LightningDataModule):

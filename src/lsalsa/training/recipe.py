@@ -9,7 +9,9 @@ import torch
 from lsalsa.arrays import check_count, check_positive
 from lsalsa.errors import InputError
 
-_DEFAULT_RATES = {"adam": 0.3, "sgd": 1e-4}
+_DEFAULT_RATES = {"adam": 0.3, "sgd": 1e-4, "muon": 0.025}
+#: The length of a schedule that the clock runs through.
+_TICKS = 1000
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,11 @@ class Recipe:
     if ``max_steps`` is None. ``decay`` multiplies the learning rate after each epoch.
 
     Adam also warms up and then follows a cosine, and its rate is relative to each weight's
-    natural size (``Encoder.step_sizes``). SGD is the paper's: plain, on the paper's loss.
+    natural size (``Encoder.step_sizes``). SGD is the paper's: plain, on the paper's loss. Muon,
+    for networks of filters, warms up and then falls in a straight line.
     """
 
-    optimizer: Literal["adam", "sgd"] = "adam"
+    optimizer: Literal["adam", "sgd", "muon"] = "adam"
     learning_rate: float | None = None
     decay: float = 1.0
     batch_size: int = 256
@@ -34,6 +37,8 @@ class Recipe:
     #: ...or once the training loss changes by less than this share.
     tolerance: float = 1e-6
     seed: int = 0
+    #: Train for so long, in place of ``max_steps``. Such a run cannot be repeated exactly.
+    seconds: float | None = None
 
     def __post_init__(self) -> None:
         if self.optimizer not in _DEFAULT_RATES:
@@ -48,6 +53,8 @@ class Recipe:
         check_count(self.seed, "seed", least=0)
         if self.max_steps is not None:
             check_count(self.max_steps, "max_steps")
+        if self.seconds is not None:
+            check_positive(self.seconds, "seconds")
 
     @property
     def base_rate(self) -> float:
@@ -56,6 +63,7 @@ class Recipe:
     def schedule(self, n_signals: int) -> list[range]:
         """The steps of each epoch."""
         total = self.max_steps or self.epochs * math.ceil(n_signals / self.batch_size)
+        total = _TICKS if self.seconds else total
         epochs = min(self.epochs, total)
         return [range(i * total // epochs, (i + 1) * total // epochs) for i in range(epochs)]
 
@@ -63,6 +71,8 @@ class Recipe:
         rate = self.base_rate * self.decay**epoch
         if self.optimizer == "sgd":
             return rate
+        if self.optimizer == "muon":
+            return rate * min(1.0, (step + 1) / (0.03 * total + 2)) * (1 - step / total)
         warm_up = min(1.0, (step + 1) / (0.05 * total + 2))
         return rate * warm_up * (1 + math.cos(math.pi * step / total)) / 2
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsalsa.signals.mixtures import half_saturated
 from lsalsa.signals.rows import Rows
 from lsalsa.training.tasks import RecoverSources
 
@@ -20,15 +21,6 @@ def source_task(
     return RecoverSaturated(training, validation, order)
 
 
-def _shown(parts: Sequence[np.ndarray], order: Sequence[int]) -> list[np.ndarray]:
-    """What shows of each part once their sum is cut off at 1, laying them down in ``order``."""
-    shown, room = list(parts), np.ones_like(parts[0])
-    for number in order:
-        shown[number] = np.minimum(parts[number], room)
-        room = room - shown[number]
-    return shown
-
-
 @dataclass(frozen=True)
 class RecoverSaturated(RecoverSources):
     """Every other mixture is cut off at 1, as in an 8-bit file; the rest are plain sums.
@@ -39,12 +31,7 @@ class RecoverSaturated(RecoverSources):
     order: Sequence[int]
 
     def batch(self, seed: int, step: int, size: int) -> list[np.ndarray]:
-        return self._half_saturated(super().batch(seed, step, size))
+        return half_saturated(super().batch(seed, step, size), self.order)
 
     def held_out(self, start: int, stop: int) -> list[np.ndarray]:
-        return self._half_saturated([part.copy() for part in super().held_out(start, stop)])
-
-    def _half_saturated(self, parts: list[np.ndarray]) -> list[np.ndarray]:
-        for part, shown in zip(parts, _shown([p[::2] for p in parts], self.order), strict=True):
-            part[::2] = shown
-        return parts
+        return half_saturated([part.copy() for part in super().held_out(start, stop)], self.order)

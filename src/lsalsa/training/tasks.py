@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -12,8 +13,16 @@ from torch import Tensor
 from lsalsa import arrays
 from lsalsa.dictionary import objective
 from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.filter_network import FilterNetwork
 from lsalsa.signals.rows import Rows
 from lsalsa.training.fused import run
+
+Model: TypeAlias = Encoder | FilterNetwork
+
+
+def sample_weight(model: Model) -> Tensor:
+    """A tensor that has the model's float type, and lies on its device."""
+    return model.atoms if isinstance(model, Encoder) else model.entry.weight.detach()
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,7 @@ class Task:
         count = len(self.validation[0])
         return [(start, min(start + 1024, count)) for start in range(0, count, 1024)]
 
-    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
+    def losses(self, encoder: Any, batch: Sequence[Tensor]) -> Tensor:
         raise NotImplementedError
 
     def unit(self) -> float:
@@ -53,14 +62,12 @@ class Task:
         """The figure that is reported for a mean loss: the root of the mean squared error."""
         return math.sqrt(2 * mean_loss / self.validation[-1].shape[1])
 
-    def validate(self, encoder: Encoder) -> float:
+    def validate(self, encoder: Model) -> float:
         """The encoder's score on the validation data, on its device; infinity if it overflows."""
-        total, atoms = 0.0, encoder.atoms
+        total, like = 0.0, sample_weight(encoder)
         with torch.no_grad():
             for span in self.validation_spans():
-                batch = [
-                    arrays.to_tensor(a, atoms.dtype, atoms.device) for a in self.held_out(*span)
-                ]
+                batch = [arrays.to_tensor(a, like.dtype, like.device) for a in self.held_out(*span)]
                 total += float(self.losses(encoder, batch).cpu().double().sum())
         return self.score(total / len(self.validation[0])) if math.isfinite(total) else math.inf
 

@@ -24,7 +24,9 @@ from lsalsa.progress import Checkpoint
 from lsalsa.training.damping import SAMPLE_SIZE, strong_directions
 from lsalsa.training.module import EncoderModule, Progress, TaskData, copy_weights
 from lsalsa.training.recipe import Hardware, Recipe
-from lsalsa.training.tasks import Task
+from lsalsa.training.tasks import Model, Task, sample_weight
+
+_BY_CLOCK = "{l_bar}{bar}| [{elapsed}<{remaining}{postfix}]"
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class History:
 
 
 def fit(
-    encoder: Encoder,
+    encoder: Model,
     task: Task,
     recipe: Recipe,
     hardware: Hardware,
@@ -51,14 +53,14 @@ def fit(
 
     Those may be the ones that it came with. ``label`` names a progress bar.
     """
-    atoms = encoder.atoms
+    atoms = sample_weight(encoder)
     device = choose_device(hardware.accelerator)
     if checkpoint and (saved := checkpoint.load()):
         progress = Progress(**saved)
         encoder.load_state_dict(saved["weights"])
     else:
         initial, directions = task.validate(encoder.to(device)), {}
-        if recipe.optimizer == "adam":
+        if recipe.optimizer == "adam" and isinstance(encoder, Encoder):
             sample = task.signals(task.batch(recipe.seed, 0, SAMPLE_SIZE))
             directions = strong_directions(encoder, to_tensor(sample, atoms.dtype, device))
         progress = Progress([initial], copy_weights(encoder), directions)
@@ -69,10 +71,10 @@ def fit(
     finally:
         encoder.zero_grad()
         encoder.to(atoms.device, atoms.dtype).load_state_dict(progress.best_weights)
-        # They are not among the weights, and a precision such as bf16-true has rounded them.
-        encoder.atoms = atoms
-    steps = recipe.schedule(len(task))[len(progress.training) - 1].stop
-    return History(progress.validation, progress.training, progress.state, steps)
+        if isinstance(encoder, Encoder):
+            # They are not among the weights, and a precision such as bf16-true has rounded them.
+            encoder.atoms = atoms
+    return History(progress.validation, progress.training, progress.state, progress.steps)
 
 
 def _run(
@@ -81,6 +83,8 @@ def _run(
     # Lightning's own `ddp` runs the calling script again in each process; spawning does not.
     with _explained(hardware):
         spawn = hardware.strategy != "auto" or _count_devices(hardware, device) > 1
+    if spawn and module.recipe.seconds:
+        raise InputError("several devices cannot train by the clock; give max_steps, not seconds")
     strategy = "ddp_spawn" if spawn and hardware.strategy in ("auto", "ddp") else hardware.strategy
     with _quiet(), tempfile.TemporaryDirectory() as scratch, torch.enable_grad():
         if spawn and module.checkpoint is None:
@@ -150,12 +154,15 @@ class _Bar(Callback):
             initial=module.schedule[module.epoch].start,
             total=module.schedule[-1].stop,
             leave=False,
+            bar_format=_BY_CLOCK if module.recipe.seconds else None,
             mininterval=1,
             disable=not trainer.is_global_zero,
         )
 
-    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
-        self.bar.update()
+    def on_train_batch_end(
+        self, trainer: Trainer, module: Any, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        self.bar.update(module.pace.position(module.epoch, batch_idx) + 1 - self.bar.n)
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         self.bar.set_postfix(validation=f"{min(module.progress.validation):.4g}", refresh=False)

@@ -1,9 +1,10 @@
 """What the verbs take: a model, and rows or images to go with it."""
 
 from collections.abc import Iterator
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
+import torch
 from PIL.Image import Image
 
 from lsalsa import arrays
@@ -11,13 +12,15 @@ from lsalsa.arrays import Array
 from lsalsa.data.tables import Table
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.conv_separator import ConvSeparator
 from lsalsa.encoders.registry import make_encoder
 from lsalsa.errors import InputError, note, warn
 from lsalsa.signals.columns import match_columns
 from lsalsa.signals.levels import on_white, to_unit
 from lsalsa.signals.patches import Grid
 
-Kind: TypeAlias = Literal["rows", "image"]
+Kind: TypeAlias = Literal["rows", "image", "recording"]
+Model: TypeAlias = Encoder | ConvSeparator | Dictionary
 
 _SOLVER_DEPTH = 50
 #: As an array, a Pillow image of another mode gives palette numbers or inks, and not light.
@@ -38,8 +41,21 @@ def as_encoder(model: Encoder | Dictionary) -> Encoder:
 
 
 def check_kind(kind: object) -> None:
-    if kind not in ("rows", "image"):
-        raise InputError(f"kind must be 'rows' or 'image', not {kind!r}")
+    if kind not in get_args(Kind):
+        raise InputError(f"kind must be 'rows', 'image' or 'recording', not {kind!r}")
+
+
+def kind_for(network: ConvSeparator, kind: Kind | None, stride: int | None) -> Kind:
+    """What a network is to take its input for."""
+    own: Kind = "image" if network.architecture.dims == 2 else "recording"
+    if kind is not None:
+        check_kind(kind)
+    if kind not in (None, "rows", own):
+        raise InputError(f"the input holds {kind}s, but the model is for {own}s; fit another")
+    if stride is not None:
+        arrays.check_count(stride, "`stride`")
+        note(f"A {network.method} cuts no patches, so `stride` changes nothing.")
+    return kind or own
 
 
 def grid_for(encoder: Encoder, kind: Kind | None, stride: int | None, overlap: int) -> Grid | None:
@@ -47,6 +63,8 @@ def grid_for(encoder: Encoder, kind: Kind | None, stride: int | None, overlap: i
     patch = encoder.signal_format.patch
     if kind is not None:
         check_kind(kind)
+    if kind == "recording":
+        raise InputError("the model is not for recordings; fit one with `kind='recording'`")
     if kind == "rows" or (kind is None and patch is None):
         if stride is not None:
             raise InputError("`stride` is for images, and the input is a table; drop it")
@@ -72,8 +90,14 @@ def as_table(data: Array, what: str) -> Table:
     return Table(arrays.to_numpy(rows), labels, ())
 
 
-def table_blocks(encoder: Encoder, table: Table, by_position: bool) -> Iterator[np.ndarray]:
+def table_blocks(
+    encoder: Encoder | ConvSeparator, table: Table, by_position: bool
+) -> Iterator[np.ndarray]:
     """Check the table against the model at once, and then give its signals a block at a time."""
+    if isinstance(encoder, ConvSeparator):
+        count, width = table.values.shape
+        encoder.as_wholes(torch.empty(0, width))
+        return (table.values[at] for at in arrays.blocks(count, width * encoder.architecture.rank))
     dictionary = encoder.dictionary
     labels, names = (None, None) if by_position else (table.columns, encoder.signal_format.columns)
     columns = match_columns(table.values, labels, dictionary.n_features, names, "the table")

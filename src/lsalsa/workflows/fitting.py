@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import torch
@@ -11,6 +11,8 @@ from lsalsa.arrays import Array
 from lsalsa.devices import named_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.conv_separator import ConvSeparator
+from lsalsa.encoders.filter_network import Architecture
 from lsalsa.encoders.ridge import Ridge, fit_ridge
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import InputError, note
@@ -19,32 +21,47 @@ from lsalsa.signals.background import Background
 from lsalsa.signals.splits import paired
 from lsalsa.solvers.learning import learn_dictionary
 from lsalsa.training.recipe import Hardware
-from lsalsa.workflows.arguments import Kind
+from lsalsa.workflows.arguments import Kind, check_kind
+from lsalsa.workflows.convolutional.examples import Examples, image_examples, recording_examples
+from lsalsa.workflows.convolutional.fitting import (
+    DEFAULT_STEPS,
+    WholeScores,
+    score_wholes,
+    train_on,
+)
 from lsalsa.workflows.samples import Samples, draw_samples, title
 from lsalsa.workflows.scores import CodeScores, SourceScores, score_codes, score_sources
-from lsalsa.workflows.settings import Settings
+from lsalsa.workflows.settings import Method, Settings
 
 
 @dataclass(frozen=True)
 class Fitted:
     """A model, its figures on test signals, and the signals behind both."""
 
-    encoder: Encoder
-    scores: CodeScores | SourceScores
-    samples: Samples
+    encoder: Encoder | ConvSeparator
+    scores: CodeScores | SourceScores | WholeScores
+    #: Rows or patches; a ``conv_separator`` has none.
+    samples: Samples | None = None
     #: For a separator, the regression that it started from.
     ridge: Ridge | None = None
+
+
+Report: TypeAlias = Callable[[Fitted], object] | None
 
 
 def fit(
     data: Array | Mapping[str, Array],
     *,
     kind: Kind = "rows",
+    method: Method | None = None,
+    noise: float | None = None,
+    rate: float | None = None,
     atoms: int | None = None,
     alpha: float | Literal["auto"] | None = None,
     constraint: Literal["nonnegative"] | None = None,
     depth: int | None = None,
     steps: int | None = None,
+    seconds: float | None = None,
     patch: int | None = None,
     background: Background = "auto",
     center: bool = False,
@@ -52,17 +69,27 @@ def fit(
     seed: int = 0,
     device: str | torch.device = "auto",
     progress: bool = False,
-    report: Callable[[Fitted], object] | None = None,
-) -> Encoder:
-    """Learn a dictionary and its encoder or, from several sources, a separator.
+    report: Report = None,
+) -> Any:
+    """Learn a dictionary and its encoder or, from several sources or ``noise``, a separator.
 
     Parameters
     ----------
-    data : (n_signals, n_features), an image, or a list of images of any sizes
+    data : (n_signals, n_features), an image, a recording, or a list of either, of any sizes
         For a separator, a mapping from each source's name to such clean examples of it.
-    kind : "rows" or "image"
+    kind : "rows", "image" or "recording"
+    method : "conv_separator" or "separator", optional
+        By default, the first for recordings and images. Rows get the second, and so do images if
+        ``patch``, ``atoms``, ``alpha``, ``constraint`` or ``center`` describes its dictionary.
+    noise : float, optional
+        Learn to take out white noise of this deviation. For images, white is 1.
+    rate : float, optional
+        Recordings' samples a second, which the model keeps.
+    seconds : float, optional
+        Train for so long, in place of ``steps``.
     atoms, alpha, depth, steps, patch : optional
-        By default, chosen from the data. ``atoms`` counts those of one source.
+        By default, chosen from the data. ``atoms`` counts those of one source, or all the
+        filters of a ``conv_separator``.
     constraint : "nonnegative", optional
         Keeps the atoms and the codes non-negative, as amounts are.
     background : "auto", "black" or "white"
@@ -77,15 +104,59 @@ def fit(
     report : optional
         Is given the model's error and speed on signals that it has not seen.
     """
-    fixed = None if alpha == "auto" else alpha
+    check_kind(kind)
     settings = Settings(
-        atoms, fixed, depth, steps, patch, background, by_position, seed, constraint
+        atoms=atoms,
+        alpha=None if alpha == "auto" else alpha,
+        depth=depth,
+        steps=steps,
+        patch=patch,
+        background=background,
+        by_position=by_position,
+        seed=seed,
+        constraint=constraint,
+        center=center,
+        method=method,
+        noise=noise,
+        rate=rate,
+        seconds=seconds,
     )
-    if center and (constraint or atoms == 1):
-        raise InputError("`center=True` needs two atoms or more, of either sign; drop it")
-    device = named_device(device)
-    samples = draw_samples(_by_source(data), kind, settings)
-    del data  # A folder's pixels can take gigabytes.
+    device, data = named_device(device), _by_source(data)
+    if settings.is_convolutional(kind, len(data)):
+        if kind == "image":
+            examples = image_examples(data, settings.noise, background, seed)
+        else:
+            examples = recording_examples(data, settings.noise, rate, seed)
+        del data  # A folder's pixels can take gigabytes.
+        return _fit_filters(examples, settings, device, progress, report)
+    samples = draw_samples(data, kind, settings)
+    del data
+    return _fit_rows(samples, settings, device, progress, report)
+
+
+def _fit_filters(
+    examples: Examples, settings: Settings, device: torch.device, progress: bool, report: Report
+) -> ConvSeparator:
+    steps = None if settings.seconds else settings.steps or DEFAULT_STEPS[examples.dims]
+    note(f"Training for {steps:,} steps." if steps else f"Training for {settings.seconds:g} s.")
+    network, steps = train_on(
+        examples,
+        Architecture.default(examples.dims, settings.atoms, settings.depth),
+        settings.seed,
+        steps=steps,
+        seconds=settings.seconds,
+        device=device,
+        label="training" if progress else None,
+    )
+    if report:
+        report(Fitted(network, score_wholes(network, examples, steps, settings.seed)))
+    return network
+
+
+def _fit_rows(
+    samples: Samples, settings: Settings, device: torch.device, progress: bool, report: Report
+) -> Encoder:
+    center, seed, seconds = settings.center, settings.seed, settings.seconds
     sources = samples.sources
     width = next(iter(sources.values())).training.shape[1]
     dictionaries = {}
@@ -95,8 +166,8 @@ def fit(
         learned = learn_dictionary(
             rows - rows.mean(1, keepdims=True) if center else rows,
             settings.n_atoms(width, len(sources)) - center,
-            "auto" if fixed is None else fixed,
-            constraint=constraint,
+            "auto" if settings.alpha is None else settings.alpha,
+            constraint=settings.constraint,
             outliers="keep",  # They were looked for in the whole table, by its own row numbers.
             steps=settings.dictionary_steps,
             seed=seed,
@@ -107,7 +178,9 @@ def fit(
     dictionary, depth = Dictionary.concat(dictionaries), settings.n_layers(len(sources))
     n_signals = max(len(sample.training) for sample in sources.values())
     steps = settings.n_steps(n_signals, width, len(sources))
-    note(f"Training for up to {steps:,} steps.")
+    note(
+        f"Training for up to {seconds:g} s." if seconds else f"Training for up to {steps:,} steps."
+    )
     # Lightning takes seconds to load, which a refusal should not wait for.
     from lsalsa.training.api import train
     from lsalsa.workflows.imitation import train_encoder
@@ -116,13 +189,14 @@ def fit(
         *(vars(each).values() for each in sources.values()), strict=True
     )
     options: dict[str, Any] = {"max_steps": steps, "seed": seed, "progress": progress}
-    options |= Hardware.options_for(device)
+    options |= Hardware.options_for(device) | {"seconds": seconds}
     if len(sources) == 1:
         encoder = train_encoder("lsalsa_plus", dictionary, depth, *training, *validation, **options)
     else:
         clean, held = (dict(zip(sources, part, strict=True)) for part in (training, validation))
         encoder = Separator(dictionary, depth=depth)
-        train(encoder, clean, validation=held, saturate=kind == "image", **options)
+        saturate = samples.signal_format.patch is not None
+        train(encoder, clean, validation=held, saturate=saturate, **options)
     encoder.signal_format = samples.signal_format
     if report and len(sources) == 1:
         report(Fitted(encoder, score_codes(encoder, *test), samples))

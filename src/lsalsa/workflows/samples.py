@@ -14,7 +14,7 @@ from lsalsa.signals.levels import to_grey, to_signals
 from lsalsa.signals.patches import random_patches
 from lsalsa.signals.splits import MOST_HELD_OUT, hold_out, tenth
 from lsalsa.solvers.outliers import no_data_mark, tame_rows
-from lsalsa.workflows.arguments import Kind, as_images, as_table, check_kind
+from lsalsa.workflows.arguments import Kind, as_images, as_table
 from lsalsa.workflows.settings import Settings
 
 _MOST_SIGNALS, _MOST_VALUES = 100_000, 30_000_000
@@ -36,7 +36,6 @@ class Samples:
 
 
 def draw_samples(sources: Mapping[str, Array], kind: Kind, settings: Settings) -> Samples:
-    check_kind(kind)
     draw = _from_tables if kind == "rows" else _from_images
     samples = draw(sources, settings, np.random.default_rng(settings.seed))
     for name, sample in samples.sources.items():
@@ -101,12 +100,12 @@ def _from_images(
     mixed = len(given) > 1
     patch = settings.patch or (16 if mixed else 10)
     settings.check_size(patch**2, len(given))
-    images = {name: _grey(data, patch, title(name, given)) for name, data in given.items()}
+    images = {name: grey_images(data, patch, title(name, given)) for name, data in given.items()}
     pixel_range = settle_background(images, settings.background)
     note(f"Signals are grey {patch}×{patch} patches from random positions.")
     sources = {}
     for name, pictures in images.items():
-        parts, groups = [], _groups(pictures, rng, title(name, given))
+        parts, groups = [], group_images(pictures, rng, title(name, given))
         for group, most in zip(groups, (_MOST_SIGNALS, *[MOST_HELD_OUT] * 2), strict=True):
             count = min(most, _training_size(patch**2), sum(picture.size for picture in group))
             patches = _spread(group, patch, count, rng, patch // 2 if mixed else 0)
@@ -115,7 +114,7 @@ def _from_images(
     return Samples(sources, SignalFormat(patch, pixel_range))
 
 
-def _grey(data: Array, patch: int, what: str) -> list[np.ndarray]:
+def grey_images(data: Array, patch: int, what: str) -> list[np.ndarray]:
     images = as_images(data, what)
     if any(image.ndim == 3 for image in images):
         warn(f"the colour images of {what} are turned grey, as models of images are grey")
@@ -142,7 +141,7 @@ def _grey(data: Array, patch: int, what: str) -> list[np.ndarray]:
     return list(map(to_grey, images))
 
 
-def _groups(
+def group_images(
     images: list[np.ndarray], rng: np.random.Generator, what: str
 ) -> list[list[np.ndarray]]:
     """Images to train, to validate and to test on, which share no pixel."""

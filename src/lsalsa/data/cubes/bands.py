@@ -10,7 +10,7 @@ import numpy as np
 
 from lsalsa.data.tables import axes
 from lsalsa.data.tables.cells.numerals import loose_number
-from lsalsa.data.tables.table import some
+from lsalsa.names import some
 
 WAVENUMBER = "cm⁻¹"
 _NANOMETRES = {"nm": 1.0, "µm": 1e3, "mm": 1e6, "Å": 0.1}

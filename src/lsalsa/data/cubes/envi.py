@@ -16,8 +16,8 @@ from lsalsa.data.cubes.bands import Bands, unit_in
 from lsalsa.data.cubes.spectra import MAX_BANDS, Spectra, check_real
 from lsalsa.data.tables import axes
 from lsalsa.data.tables.folders import TABLE_SUFFIXES
-from lsalsa.data.tables.table import quoted
 from lsalsa.errors import InputError
+from lsalsa.names import quoted
 
 MAX_HEADER_BYTES = 4_000_000
 _DATA_SUFFIXES = ["", ".img", ".dat", ".sli", ".raw", ".bin", ".bsq", ".bil", ".bip", ".hyspex"]

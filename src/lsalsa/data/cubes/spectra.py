@@ -11,8 +11,9 @@ import numpy as np
 
 from lsalsa.data.cubes.bands import Bands, unit_in
 from lsalsa.data.tables import axes
-from lsalsa.data.tables.table import Table, quoted
+from lsalsa.data.tables.table import Table
 from lsalsa.errors import InputError
+from lsalsa.names import quoted
 
 MAX_BANDS = 100_000
 #: The USGS marks a deleted value by -1.23e34, and GDAL by the end of float32's range.

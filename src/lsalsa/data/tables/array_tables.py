@@ -9,8 +9,9 @@ import numpy as np
 from lsalsa.data.array_files import Shape, Stored, check_size, read_array
 from lsalsa.data.tables import axes
 from lsalsa.data.tables.options import TableOptions
-from lsalsa.data.tables.table import Saved, quoted, some
+from lsalsa.data.tables.table import Saved
 from lsalsa.errors import InputError
+from lsalsa.names import quoted, some
 
 _BLOCK_VALUES = 2**22
 

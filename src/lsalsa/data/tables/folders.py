@@ -12,8 +12,9 @@ from lsalsa.data.tables import axes
 from lsalsa.data.tables.cells.numerals import numbers_in
 from lsalsa.data.tables.options import TableOptions
 from lsalsa.data.tables.reading import read_table
-from lsalsa.data.tables.table import NoNumbers, Table, some
+from lsalsa.data.tables.table import NoNumbers, Table
 from lsalsa.errors import InputError
+from lsalsa.names import some
 
 # A file with such a name is meant as a table, so a fault in it stops the read.
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".xy", ".prn", ".dpt", ".tab"}

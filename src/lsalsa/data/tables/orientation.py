@@ -10,9 +10,10 @@ from lsalsa.data.tables import axes
 from lsalsa.data.tables.cells.numerals import is_number, numbers_in
 from lsalsa.data.tables.options import TableOptions
 from lsalsa.data.tables.summaries import ends_with_sum, find_summaries
-from lsalsa.data.tables.table import Saved, Table, quoted, some
+from lsalsa.data.tables.table import Saved, Table
 from lsalsa.data.tables.turning import Axis, turn
 from lsalsa.errors import InputError
+from lsalsa.names import quoted, some
 
 _WITH_UNIT = re.compile(rf"([\d.,]+) ?(?:{axes.SPECTRAL_UNIT})")
 

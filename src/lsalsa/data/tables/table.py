@@ -1,6 +1,5 @@
 """What every table reader returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,13 +44,3 @@ class Saved:
     #: The rows before which text was skipped, each with its line.
     breaks: tuple[tuple[int, int], ...] = ()
     is_array: bool = False
-
-
-def quoted(text: str) -> str:
-    """A piece of the user's file, short and printable enough for a message."""
-    return repr(text if len(text) <= 40 else text[:39] + "…")
-
-
-def some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 4:,} more" if len(names) > 4 else ""
-    return ", ".join(map(quoted, names[:4])) + more

@@ -9,8 +9,9 @@ from lsalsa.data import array_files
 from lsalsa.data.tables import axes
 from lsalsa.data.tables.options import TableOptions
 from lsalsa.data.tables.summaries import ends_with_sum
-from lsalsa.data.tables.table import Saved, Table, quoted, some
+from lsalsa.data.tables.table import Saved, Table
 from lsalsa.errors import InputError
+from lsalsa.names import quoted, some
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,38 @@ class Unmixing(Section):
     repeats: Count = 3
 
 
+class Separation(Section):
+    """The size of each network, its steps, and those of the separator of patches."""
+
+    atoms: Count
+    depth: Depth
+    steps: Count
+    separator_steps: Count
+
+
+class Wander(Separation):
+    atoms: Count = 64
+    depth: Depth = 8
+    steps: Count = 4000
+    separator_steps: Count = 4000
+    seeds: Count = 3
+    uncut_steps: Count = 4000
+
+
+class Denoising(Separation):
+    atoms: Count = 64
+    depth: Depth = 10
+    steps: Count = 10_000
+    separator_steps: Count = 10_000
+    #: Whether to run BM3D, if it is installed.
+    bm3d: bool = True
+
+
 class Benchmarks(Section):
     usgs: Unmixing = Unmixing()
     jasper_ridge: Unmixing = Unmixing()
+    ecg_wander: Wander = Wander()
+    bsd68: Denoising = Denoising()
 
 
 BENCHMARKS = tuple(Benchmarks.model_fields)

@@ -11,12 +11,10 @@ from lsalsa.evaluation.timing import describe_hardware, time_interleaved
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
 from lsalsa.pipeline.benchmarks.simulation import Labelled
 from lsalsa.pipeline.benchmarks.unmixers import ALPHAS, ENCODER, Unmixer, encoder_name
-from lsalsa.report.figures.canvas import Drawing
 from lsalsa.report.results import TIME
 from lsalsa.report.scoresheet import Protocol, Score
 from lsalsa.report.text import listing
 
-Outcome = tuple[Protocol, list[Score], dict[str, Drawing]]
 _CPU = torch.device("cpu")
 
 

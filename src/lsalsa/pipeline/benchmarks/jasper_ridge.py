@@ -8,7 +8,8 @@ import numpy as np
 from lsalsa.datasets.hyperspectral import load_jasper_library, load_jasper_ridge
 from lsalsa.errors import InputError
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
-from lsalsa.pipeline.benchmarks.contest import Contest, Outcome
+from lsalsa.pipeline.benchmarks.contest import Contest
+from lsalsa.pipeline.benchmarks.outcome import Outcome
 from lsalsa.pipeline.benchmarks.simulation import Labelled, simulate
 from lsalsa.pipeline.benchmarks.unmixers import choose_alpha, exact, learn_encoders
 from lsalsa.report.figures.maps import abundance_maps

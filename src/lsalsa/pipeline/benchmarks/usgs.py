@@ -16,7 +16,8 @@ from lsalsa.datasets.hyperspectral import (
 )
 from lsalsa.errors import InputError
 from lsalsa.pipeline.benchmarks.budgets import Unmixing
-from lsalsa.pipeline.benchmarks.contest import Contest, Outcome
+from lsalsa.pipeline.benchmarks.contest import Contest
+from lsalsa.pipeline.benchmarks.outcome import Outcome
 from lsalsa.pipeline.benchmarks.simulation import Labelled, simulate
 from lsalsa.pipeline.benchmarks.unmixers import choose_alpha, exact, learn_encoders
 from lsalsa.report.figures.canvas import Drawing

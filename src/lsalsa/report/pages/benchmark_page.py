@@ -75,21 +75,39 @@ def outcome(sheet: Scoresheet) -> Iterator[Point]:
             values, spent = (sheet.measured(name, setting) for name in (protocol.metric, TIME))
             own, time = values.get(method, math.nan), spent.get(method, math.nan)
             rest = {other: values[other] for other in values if other not in protocol.learned}
-            if rival := _best(rest, metric.sign):
-                group = ahead if metric.sign * (own - rest[rival]) > 0 else behind
-                group.append(f"{setting} ({metric.show(own)}; {rival} {metric.show(rest[rival])})")
+            if not (rival := _best(rest, metric.sign)):
+                continue
+            group = ahead if metric.sign * (own - rest[rival]) > 0 else behind
+            group.append(f"{setting} ({metric.show(own)}; {rival} {metric.show(rest[rival])})")
+            if spent:
                 times.append((time, spent[rival] / time, min(map(spent.__getitem__, rest)) / time))
-        if not times:
+        if not (count := len(ahead + behind)):
             continue
-        own_times, best, fastest = zip(*times, strict=True)
+        lead = f"On {sheet.name}, {method} {_tally(len(ahead), count)} in {metric.title}"
         groups = {"Ahead": ahead, "Behind": behind}
-        text = "".join(f"{word} on {listing(cases)}. " for word, cases in groups.items() if cases)
-        yield Point(
-            f"On {sheet.name}, {method} {_tally(len(ahead), len(times))} in {metric.title}, and "
-            f"{_tally(sum(ratio > 1 for ratio in fastest), len(times))} in time.",
-            f"{text}It takes {span(own_times)} µs a signal. The most accurate rival takes "
-            f"{span(best)} times as long, and the fastest {span(fastest)} times.",
-        )
+        texts = [f"{word} on {listing(cases)}." for word, cases in groups.items() if cases]
+        if times:
+            own_times, best, fastest = zip(*times, strict=True)
+            lead += f", and {_tally(sum(ratio > 1 for ratio in fastest), len(times))} in time"
+            texts.append(
+                f"It takes {span(own_times)} µs a signal. The most accurate rival takes "
+                f"{span(best)} times as long, and the fastest {span(fastest)} times."
+            )
+        elif published := list(_against_published(sheet, method)):
+            lead += " against the methods measured here"
+            texts += published
+        yield Point(f"{lead}.", " ".join(texts))
+
+
+def _against_published(sheet: Scoresheet, method: str) -> Iterator[str]:
+    name, groups = sheet.protocol.metric, defaultdict(list)
+    for row in sheet.scores:
+        own = sheet.measured(name, row.setting).get(method)
+        if (row.metric, row.origin) == (name, "published") and own is not None:
+            word = "ahead of" if METRICS[name].sign * (own - row.value) > 0 else "behind"
+            groups[word].append(f"{row.method} ({row.value:g})")
+    for word, rows in groups.items():
+        yield f"Of published figures, it is {word} {listing(rows)}."
 
 
 def _tally(wins: int, settings: int) -> str:

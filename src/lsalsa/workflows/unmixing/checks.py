@@ -7,8 +7,8 @@ import numpy as np
 
 from lsalsa.data.cubes.bands import ranges
 from lsalsa.data.cubes.spectra import Spectra
-from lsalsa.data.tables.table import some
 from lsalsa.errors import InputError, note, warn
+from lsalsa.names import some
 
 #: No mixture is this many times as bright or as dark as its library by nature.
 _OTHER_SCALE = 20

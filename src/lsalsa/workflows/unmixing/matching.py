@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from lsalsa.data.cubes.bands import UNIT, Bands, ranges, unit_in
-from lsalsa.data.tables.table import some
 from lsalsa.errors import InputError, note, warn
+from lsalsa.names import some
 
 #: Wavelengths that differ by less than this share of a step are one, rounded differently.
 _SAME_POINT = 0.03

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Protocol
 
 from lsalsa.data.tables.cells.numerals import is_number
-from lsalsa.data.tables.table import NoNumbers, quoted
+from lsalsa.data.tables.table import NoNumbers
 from lsalsa.errors import InputError
+from lsalsa.names import quoted
 
 MAX_TEXT_BYTES = 1_000_000_000
 

@@ -9,8 +9,8 @@ from lsalsa.data.tables.cells.delimited import Row
 from lsalsa.data.tables.cells.numerals import is_missing, is_number, is_word, numbers_in
 from lsalsa.data.tables.cells.prose import Body, is_comment
 from lsalsa.data.tables.summaries import names_summary
-from lsalsa.data.tables.table import quoted
 from lsalsa.errors import InputError
+from lsalsa.names import quoted
 
 _UNIT = re.compile(
     rf"\W*|[(\[].*[)\]]|units?|{axes.SPECTRAL_UNIT}|a\.? ?u\.?|arb.*|counts|cps|%[tr]?|abs|deg"

@@ -9,8 +9,8 @@ import numpy as np
 
 from lsalsa.data.tables.cells.delimited import Cells, Row
 from lsalsa.data.tables.cells.numerals import decimal_mark, is_number, is_word, to_number
-from lsalsa.data.tables.table import quoted
 from lsalsa.errors import InputError
+from lsalsa.names import quoted
 
 _LABEL_NAME = re.compile(r"labels?|class(es)?|targets?|category|group|species|type|y", re.I)
 _MAX_TITLES = 5

@@ -9,8 +9,9 @@ from lsalsa.data.tables.cells.headers import header_above, is_second_header, row
 from lsalsa.data.tables.cells.numerals import is_missing, is_word, numbers_in
 from lsalsa.data.tables.cells.prose import Body, Skipped, value_rows, without_asides
 from lsalsa.data.tables.options import TableOptions
-from lsalsa.data.tables.table import NoNumbers, some
+from lsalsa.data.tables.table import NoNumbers
 from lsalsa.errors import InputError
+from lsalsa.names import some
 
 # How far above the values a header is looked for.
 _HEADER_LINES = 30

@@ -24,8 +24,9 @@ from lsalsa.data.tables.cells.numerals import (
 from lsalsa.data.tables.cells.prose import Skipped, value_rows
 from lsalsa.data.tables.options import TableOptions
 from lsalsa.data.tables.summaries import names_summary
-from lsalsa.data.tables.table import NoNumbers, Saved, quoted
+from lsalsa.data.tables.table import NoNumbers, Saved
 from lsalsa.errors import InputError
+from lsalsa.names import quoted
 
 # The layout is judged on the first rows; fewer of them where they are wide.
 _SAMPLE_ROWS = 2000

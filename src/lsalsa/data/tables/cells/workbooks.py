@@ -11,8 +11,9 @@ from typing import Any
 
 from lsalsa.data.tables.cells.delimited import Row
 from lsalsa.data.tables.cells.numerals import is_number
-from lsalsa.data.tables.table import NoNumbers, quoted, some
+from lsalsa.data.tables.table import NoNumbers
 from lsalsa.errors import InputError
+from lsalsa.names import quoted, some
 
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 20_000_000

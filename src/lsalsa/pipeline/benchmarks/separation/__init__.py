@@ -1,0 +1,1 @@
+"""The benchmarks of ``conv_separator``."""

@@ -1,0 +1,1 @@
+"""Fitting a ``conv_separator``, and running it on whole recordings and images."""
