@@ -15,20 +15,37 @@ from torch import Tensor
 from lsalsa.arrays import check_count
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder, SignalFormat
+from lsalsa.encoders.conv_separator import ConvSeparator
+from lsalsa.encoders.filter_network import Architecture, Mixing
 from lsalsa.encoders.registry import make_encoder
 from lsalsa.errors import InputError
 from lsalsa.files import atomic
 
 #: The newest that is read. A model is written in the oldest version that holds it whole.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _OPTIONS_OF_2 = {"feasible_start", "unbiased"}
 _KEY, _ATOMS, _WEIGHTS = "lsalsa", "dictionary.atoms", "dictionary.weights"
+_MOST_REACH = 1 << 16
 
 
-def save(model: Encoder | Dictionary, path: str | os.PathLike[str]) -> None:
+def save(model: Encoder | ConvSeparator | Dictionary, path: str | os.PathLike[str]) -> None:
     """Write an encoder, a separator or a dictionary, with all that is needed to use it."""
-    if not isinstance(model, Encoder | Dictionary):
+    if not isinstance(model, Encoder | ConvSeparator | Dictionary):
         raise InputError(f"save takes an encoder or a Dictionary, not {type(model).__name__}")
+    header, tensors = _of_filters(model) if isinstance(model, ConvSeparator) else _of_atoms(model)
+    if not isinstance(model, Dictionary):
+        tensors |= {name: value.cpu().contiguous() for name, value in model.state_dict().items()}
+        header |= {"method": model.method, "signal_format": asdict(model.signal_format)}
+    with atomic(path) as scratch:
+        scratch.write_bytes(safetensors.torch.save(tensors, {_KEY: json.dumps(header)}))
+
+
+def _of_filters(model: ConvSeparator) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    sizes, mixing = asdict(model.architecture), asdict(model.mixing)
+    return {"format_version": 3, "architecture": sizes, "mixing": mixing}, {}
+
+
+def _of_atoms(model: Encoder | Dictionary) -> tuple[dict[str, Any], dict[str, Tensor]]:
     dictionary = model.dictionary if isinstance(model, Encoder) else model
     tensors = {_ATOMS: torch.tensor(dictionary.atoms)}
     header: dict[str, Any] = {
@@ -44,21 +61,16 @@ def save(model: Encoder | Dictionary, path: str | os.PathLike[str]) -> None:
     if dictionary.weights is not None:
         tensors[_WEIGHTS] = torch.tensor(dictionary.weights)
     if isinstance(model, Encoder):
-        tensors |= {name: value.cpu().contiguous() for name, value in model.state_dict().items()}
-        header |= {
-            "method": model.method,
-            "depth": model.depth,
-            "options": model.options,
-            "signal_format": asdict(model.signal_format),
-        }
-    with atomic(path) as scratch:
-        scratch.write_bytes(safetensors.torch.save(tensors, {_KEY: json.dumps(header)}))
+        header |= {"depth": model.depth, "options": model.options}
+    return header, tensors
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read what :func:`save` wrote: an ``Encoder`` or a ``Dictionary``, on the CPU."""
+    """Read what :func:`save` wrote: an encoder, a separator or a dictionary, on the CPU."""
     header, tensors = _read(Path(path))
     try:
+        if header.get("method") == ConvSeparator.method:
+            return _build_network(header, tensors)
         return _build(header, tensors)
     except (KeyError, TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{path} is damaged ({error}); copy it again or refit it") from None
@@ -121,22 +133,57 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
         width = (len(dictionary.sources) - 1) * dictionary.n_features
         if tensors["linear"].shape != (dictionary.n_features, width):
             raise ValueError("its linear path does not match its dictionary")
-    if not all(value.isfinite().all() for value in tensors.values()):
-        raise ValueError("its weights hold NaN or infinity")
+    _check_finite(tensors)
     encoder = make_encoder(
         header["method"], _Blank(**problem), header["depth"], **header["options"]
     )
     encoder.dictionary = dictionary
     encoder.to(tensors["mixing"].dtype).load_state_dict(tensors)
+    encoder.signal_format = _signal_format(header)
+    if (patch := encoder.signal_format.patch) and patch**2 != dictionary.n_features:
+        raise ValueError("its patch size does not match its dictionary")
+    return encoder
+
+
+def _build_network(header: dict[str, Any], tensors: dict[str, Tensor]) -> ConvSeparator:
+    sizes, mixing = (
+        {
+            key: tuple(value) if isinstance(value, list) else value
+            for key, value in dict(header[part]).items()
+        }
+        for part in ("architecture", "mixing")
+    )
+    if len(sizes["dilations"]) > len(tensors):
+        raise ValueError("its layers do not match its depth")
+    # With no memory behind it, since a wrong size could ask for any amount.
+    with torch.device("meta"):
+        network = ConvSeparator(Architecture(**sizes), Mixing(**mixing))
+    if {n: w.shape for n, w in network.state_dict().items()} != {
+        n: w.shape for n, w in tensors.items()
+    }:
+        raise ValueError("its filters do not match its sizes")
+    if network.reach > _MOST_REACH:
+        raise ValueError("its filters reach too far")
+    _check_finite(tensors)
+    network.to(tensors["entry.weight"].dtype).to_empty(device="cpu").load_state_dict(tensors)
+    network.signal_format = _signal_format(header)
+    return network
+
+
+def _check_finite(tensors: dict[str, Tensor]) -> None:
+    if not all(value.isfinite().all() for value in tensors.values()):
+        raise ValueError("its weights hold NaN or infinity")
+
+
+def _signal_format(header: dict[str, Any]) -> SignalFormat:
     described = header["signal_format"]
     patch, (black, white), columns = (described[key] for key in ("patch", "pixel_range", "columns"))
-    if patch is not None and check_count(patch, "patch") ** 2 != dictionary.n_features:
-        raise ValueError("its patch size does not match its dictionary")
+    if patch is not None:
+        check_count(patch, "patch")
     if columns is not None and (
         not isinstance(columns, list) or not all(isinstance(name, str) for name in columns)
     ):
         raise ValueError("its column names are not a list of names")
-    encoder.signal_format = SignalFormat(
+    return SignalFormat(
         patch, (float(black), float(white)), None if columns is None else tuple(columns)
     )
-    return encoder
