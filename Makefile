@@ -34,6 +34,7 @@ bench: $(VENV)/.installed-bench
 	python -m benchmarks.peers
 	python -m benchmarks.libraries
 	python -m benchmarks.unmix_memory
+	python -m benchmarks.separation
 
 # A public benchmark. DATA names its folder, unless `inputs` in params.yaml does.
 benchmark: install | .git

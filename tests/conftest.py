@@ -126,3 +126,30 @@ def fresh_python():
         return done.stdout
 
     return run
+
+
+@pytest.fixture(scope="session")
+def make_network(perturb):
+    """A small conv_separator with random weights. Its first source is the remainder."""
+    from lsalsa.encoders.filter_network import Architecture, Mixing
+
+    def make(dims, sources=("slow", "fast"), **mixing):
+        sizes = Architecture(dims, 2 if dims == 2 else 4, 10, 6, (1, 2), 0 if dims == 2 else 3)
+        with torch.random.fork_rng():
+            torch.manual_seed(dims)
+            return perturb(lsalsa.ConvSeparator(sizes, Mixing(sources, 0, **mixing)))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def ticks_and_drift():
+    """Two sources that overlap in frequency: pulses of one shape, and a random walk."""
+
+    def draw(length, seed=0):
+        rng = np.random.default_rng(seed)
+        pulses = np.convolve(rng.random(length) < 0.01, np.hanning(15), "same")
+        walk = np.convolve(rng.normal(size=length + 199), np.hanning(200), "valid") / 10
+        return pulses * np.exp(0.1 * np.sin(np.arange(length) / 999)), walk
+
+    return draw

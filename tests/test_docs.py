@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from PIL import Image
 
 import lsalsa
@@ -13,7 +14,7 @@ from lsalsa.cli import main
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
-COMMAND = re.compile(r"^lsalsa ((?:fit|encode|decode|separate|export) .*)", re.M)
+COMMAND = re.compile(r"^lsalsa ((?:fit|encode|decode|separate|export|filters) .*)", re.M)
 
 
 @pytest.fixture
@@ -29,10 +30,15 @@ def own_files(tmp_path, monkeypatch):
     for number in range(3):
         Image.fromarray(rng.random((24, 30)) > 0.1).save(f"scans/{number}.png")
         Image.fromarray(rng.integers(256, size=(24, 30), dtype="u1")).save(f"photos/{number}.jpg")
+    for folder in ("clean", "drift", "patients"):
+        Path(folder).mkdir()
+        soundfile.write(f"{folder}/0.wav", rng.uniform(-0.3, 0.3, 3000), 360)
     Image.fromarray(rng.integers(256, size=(21, 34, 3), dtype="u1")).save("postcard.jpg")
 
 
-@pytest.mark.parametrize("page", ["own-data", "python-api", "file-formats", "input-files"])
+@pytest.mark.parametrize(
+    "page", ["own-data", "recordings", "python-api", "file-formats", "input-files"]
+)
 def test_examples_run(page, own_files):
     blocks, names = BLOCK.findall((DOCS / f"{page}.md").read_text("utf-8")), {}
     assert blocks

@@ -10,6 +10,7 @@ from lsalsa.cli import flags
 from lsalsa.cli.console import show
 from lsalsa.cli.decode import decode
 from lsalsa.cli.encode import encode
+from lsalsa.cli.filters import filters
 from lsalsa.cli.fit import fit
 from lsalsa.cli.separate import separate
 from lsalsa.cli.unmix import unmix
@@ -43,11 +44,12 @@ def lsalsa(
       lsalsa encode spectra.safetensors new.csv -o codes.npy
       lsalsa fit --source ink=scans --source photo=photos -o ink.safetensors
       lsalsa separate ink.safetensors postcard.jpg -o parts
+      lsalsa fit --kind recording --source heart=clean --source wander=drift -o ecg.safetensors
       lsalsa unmix minerals.csv scene.hdr -o maps
     """
 
 
-for command in (fit, encode, decode, separate, unmix):
+for command in (fit, encode, decode, separate, unmix, filters):
     app.command()(command)
 
 
@@ -63,15 +65,21 @@ def export(
       lsalsa export ink.safetensors -o ink.onnx
     """
     from lsalsa.data.outputs import check_outputs, naming
+    from lsalsa.encoders.conv_separator import ConvSeparator
     from lsalsa.export import export_onnx
     from lsalsa.storage import load
     from lsalsa.workflows.arguments import as_encoder
 
     check_outputs([output], [model])
-    encoder = as_encoder(load(model))
+    encoder = load(model)
+    if isinstance(encoder, ConvSeparator):
+        shape = "height, width" if encoder.architecture.dims == 2 else "length"
+    else:
+        encoder = as_encoder(encoder)
+        shape = str(encoder.dictionary.n_features)
     with naming(output):
         names = export_onnx(encoder, output)
-    show(f"Input: signals (batch, {encoder.dictionary.n_features}). Outputs: {', '.join(names)}")
+    show(f"Input: signals (batch, {shape}). Outputs: {', '.join(names)}")
     show(f"Wrote {output}")
 
 

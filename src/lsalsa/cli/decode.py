@@ -46,6 +46,11 @@ def decode(
 
     check_outputs([output], [model, path])
     writer, loaded = writer_for(output), lsalsa.load(model)
+    if isinstance(loaded, lsalsa.ConvSeparator):
+        raise InputError(
+            f"the codes of a {loaded.method} do not stand for its input; use `lsalsa separate`, "
+            "or fit with `method='separator'`"
+        )
     dictionary = getattr(loaded, "dictionary", loaded)
     names = tuple(f"feature_{number}" for number in range(dictionary.n_features))
     codes: arrays.Array = read_sparse(path)

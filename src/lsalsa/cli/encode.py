@@ -39,6 +39,8 @@ def encode(
     stride: Annotated[
         int | None, Option(help="Images: pixels between patches. By default, none overlap.")
     ] = None,
+    rate: flags.Rate = None,
+    channel: flags.Channel = None,
     by_position: flags.ByPosition = False,
     *,
     table: "TableOptions",
@@ -51,14 +53,17 @@ def encode(
       lsalsa encode photos.safetensors holiday -o codes.npz --exact
     """
     import lsalsa
-    from lsalsa.cli.given import array_of, kind_of, read
+    from lsalsa.cli.given import array_of, kind_of, read, takes_recordings
     from lsalsa.data.images import ImageFolder
     from lsalsa.data.outputs import check_outputs, writing
     from lsalsa.data.tables.writers import writer_for
     from lsalsa.workflows.encoding import CodeStream
 
     check_outputs([output], [model, path])
-    writer, encoder, given = writer_for(output), lsalsa.load(model), read(path, table)
+    writer, encoder = writer_for(output), lsalsa.load(model)
+    (given,) = read(
+        [path], table, recordings=takes_recordings(encoder), rate=rate, channels=channel
+    )
     codes = CodeStream(
         encoder,
         array_of(given),
@@ -69,6 +74,7 @@ def encode(
         stride,
         by_position,
         wants_bars(),
+        rate,
     )
     (count, n_atoms), non_zeros = codes.shape, []
     files = [output, output.with_name(f"{output.name}.json")] if codes.grid else [output]
@@ -83,7 +89,7 @@ def encode(
         if codes.grid and isinstance(given.content, ImageFolder):
             layout = json.dumps(_layout(given.content, codes.grid), indent=2)
             stack.enter_context(writing(files[1])).write(layout.encode())
-        names = atom_names(codes.encoder.dictionary.sizes)
+        names = atom_names(codes.sizes)
         writer.write(stack.enter_context(writing(output)), counted(), count, names, codes.dtype)
     zeros = 1 - sum(non_zeros) / (max(1, count) * n_atoms)
     show(f"{count:,} codes of {n_atoms} atoms, {zeros:.1%} zeros")

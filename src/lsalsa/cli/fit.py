@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from lsalsa.cli import flags
-from lsalsa.cli.console import show, show_files, show_table, wants_bars
+from lsalsa.cli.console import say, show, show_files, show_table, wants_bars
 from lsalsa.errors import InputError
 from lsalsa.names import check_name
 
 if TYPE_CHECKING:
     from lsalsa.data.tables import TableOptions
+    from lsalsa.encoders.conv_separator import ConvSeparator
+    from lsalsa.workflows.convolutional.fitting import WholeScores
     from lsalsa.workflows.fitting import Fitted
 
 
@@ -20,12 +22,26 @@ if TYPE_CHECKING:
 def fit(
     output: Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The file to write.")],
     path: Annotated[
-        Path | None, Argument(metavar="INPUT", help="A table, an image or a folder of images.")
+        Path | None, Argument(metavar="INPUT", help="A table, an image, a recording or a folder.")
     ] = None,
     source: Annotated[
         list[str] | None,
         Option(metavar="NAME=PATH", help="Clean examples of one source; give two or more."),
     ] = None,
+    kind: Annotated[
+        Literal["rows", "image", "recording"] | None,
+        Option(help="By default, told from the files. Give recording for a table's columns."),
+    ] = None,
+    noise: Annotated[
+        float | None,
+        Option(help="Learn to take white noise of this deviation out of INPUT. White is 1."),
+    ] = None,
+    method: Annotated[
+        Literal["conv_separator", "separator"] | None,
+        Option(help="By default conv_separator, but for tables and with options for patches."),
+    ] = None,
+    rate: flags.Rate = None,
+    channel: flags.Channel = None,
     atoms: Annotated[
         int | None, Option(help="Atoms for each source. By default, chosen from the signals' size.")
     ] = None,
@@ -35,10 +51,13 @@ def fit(
     constraint: Annotated[
         Literal["nonnegative"] | None, Option(help="Keep the atoms and the codes non-negative.")
     ] = None,
-    depth: Annotated[int | None, Option(help="Layers: 5, or 3 for a separator.")] = None,
-    steps: Annotated[
-        int | None, Option(help="Training steps. By default, a minute or two's worth.")
+    depth: Annotated[
+        int | None, Option(help="Layers: 5, 3 for a separator, or 8 for a conv_separator.")
     ] = None,
+    steps: Annotated[
+        int | None, Option(help="Training steps. By default, a few minutes' worth.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="Train for so long, in place of --steps.")] = None,
     patch: Annotated[
         int | None, Option(help="Images: the side of a patch: 10, or 16 for a separator.")
     ] = None,
@@ -57,13 +76,15 @@ def fit(
     *,
     table: "TableOptions",
 ) -> None:
-    """Learn an encoder from one input, or a separator from several sources.
+    """Learn an encoder from one input, a separator from several sources, or a denoiser.
 
     \b
     Examples:
       lsalsa fit spectra.csv -o spectra.safetensors
       lsalsa fit photos --patch 8 --atoms 128 -o photos.safetensors
       lsalsa fit --source ink=scans --source photo=photos -o ink.safetensors
+      lsalsa fit --kind recording --source heart=clean --source wander=drift -o ecg.safetensors
+      lsalsa fit photos --noise 0.1 -o denoiser.safetensors
     """
     paths = _parse_sources(path, source or [])
     import lsalsa
@@ -71,7 +92,8 @@ def fit(
     from lsalsa.data.outputs import check_outputs, naming
 
     check_outputs([output], paths.values())
-    inputs = {name: read(place, table) for name, place in paths.items()}
+    options: dict[str, Any] = {"recordings": kind == "recording", "rate": rate, "channels": channel}
+    inputs = dict(zip(paths, read(list(paths.values()), table, **options), strict=True))
     check_outputs([output], [file for each in inputs.values() for file in each.files])
     kinds = {kind_of(each): each.path for each in inputs.values()}
     if len(kinds) > 1:
@@ -79,15 +101,22 @@ def fit(
             f"{kinds['image']} holds images but {kinds['rows']} is a table; give all sources "
             "as images, or all as tables"
         )
+    ((found, place),) = kinds.items()
+    if kind not in (None, found):
+        raise InputError(f"{place} is read as --kind {found}, and not {kind}; drop --kind")
     model = lsalsa.fit(
         # Popping lets `fit` free a folder's pixels, which can take gigabytes.
         {name: array_of(inputs.pop(name)) for name in paths},
-        kind=next(iter(kinds)),
+        kind=found,
+        method=method,
+        noise=noise,
+        rate=rate,
         atoms=atoms,
         alpha=alpha,
         constraint=constraint,
         depth=depth,
         steps=steps,
+        seconds=seconds,
         patch=patch,
         background=background,
         center=center,
@@ -124,9 +153,15 @@ def _parse_sources(path: Path | None, sources: Sequence[str]) -> dict[str, Path]
 
 
 def show_fit(fitted: "Fitted") -> None:
+    from lsalsa.encoders.conv_separator import ConvSeparator
+    from lsalsa.workflows.convolutional.fitting import WholeScores
     from lsalsa.workflows.scores import CodeScores
 
     encoder, scores = fitted.encoder, fitted.scores
+    if isinstance(scores, WholeScores):
+        assert isinstance(encoder, ConvSeparator)
+        _show_network(encoder, scores)
+        return
     show(f"{encoder.method} of depth {encoder.depth}, {encoder.dictionary.n_features} features")
     for source in encoder.dictionary.sources:
         show(f"  {source.name}: {source.stop - source.start} atoms, alpha {source.alpha:.3g}")
@@ -144,3 +179,20 @@ def show_fit(fitted: "Fitted") -> None:
             decibels = (f"{value:.1f} dB" for value in result.decibels.values())
             rows.append([label, *decibels, f"{result.signals_per_second:,.0f}"])
     show_table(rows)
+
+
+def _show_network(network: "ConvSeparator", scores: "WholeScores") -> None:
+    sizes, mixing = network.architecture, network.mixing
+    rate = f", at {mixing.rate:g} Hz" if mixing.rate else ""
+    show(
+        f"{network.method} of depth {network.depth}, {sizes.atoms} filters, "
+        f"{network.n_weights:,} weights{rate}; trained for {scores.steps:,} steps"
+    )
+    show(f"{'PSNR' if sizes.dims == 2 else 'SNR'} on {scores.count:,} sums of held-out examples:")
+    rows = [
+        [name, *(f"{x:.1f} dB" for x in each.values())] for name, each in scores.decibels.items()
+    ]
+    show_table([["", *mixing.sources], *rows])
+    linear, ours = (sum(each.values()) for each in list(scores.decibels.values())[-2:])
+    if ours < linear:
+        say("The linear filter did better; train for longer, or give more examples.")

@@ -10,10 +10,17 @@ from typer import Argument, Option
 
 Model = Annotated[Path, Argument(metavar="MODEL", help="A model file from `lsalsa fit`.")]
 Signals = Annotated[
-    Path, Argument(metavar="INPUT", help="A table, an image, or a folder of either.")
+    Path, Argument(metavar="INPUT", help="A table, an image, a recording, or a folder of them.")
 ]
 ByPosition = Annotated[
     bool, Option("--by-position", help="Tables: match columns by position, not by name.")
+]
+Rate = Annotated[
+    float | None, Option(help="Recordings: samples a second, for files that do not state it.")
+]
+Channel = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Recordings: use only this channel, by name or number from 0."),
 ]
 
 #: The type and the help of each field of ``TableOptions``.

@@ -1,7 +1,8 @@
-"""Reading what a user names, be it a table, an image or a folder of either."""
+"""Reading what a user names, be it a table, an image, a recording or a folder of them."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from lsalsa.data.images import (
     ImageFolder,
@@ -10,22 +11,27 @@ from lsalsa.data.images import (
     read_image_folder,
     visible_files,
 )
+from lsalsa.data.recordings.reading import RecordingFolder, read_recordings
 from lsalsa.data.tables import Table, TableOptions, read_table
 from lsalsa.data.tables.folders import TABLE_SUFFIXES, read_table_folder
 from lsalsa.errors import Say
 from lsalsa.names import some
 
+Content = TypeVar("Content", bound=Table | ImageFolder | RecordingFolder, covariant=True)
+
 
 @dataclass(frozen=True)
-class Input:
+class Input(Generic[Content]):
     """What was read from ``path``, and every file behind it, which no output may replace."""
 
     path: Path
-    content: Table | ImageFolder
+    content: Content
     files: tuple[Path, ...]
 
 
-def read_input(path: Path, options: TableOptions, say: Say, *, grey: bool = True) -> Input:
+def read_input(
+    path: Path, options: TableOptions, say: Say, *, grey: bool = True
+) -> Input[Table | ImageFolder]:
     """Read signals or images, and ``say`` all that was assumed or set aside."""
     if not path.is_dir():
         # A broken image goes to the image reader too, whose refusal makes more sense.
@@ -53,7 +59,14 @@ def read_input(path: Path, options: TableOptions, say: Say, *, grey: bool = True
     return _read_images(path, options, say, grey)
 
 
-def _read_images(path: Path, options: TableOptions, say: Say, grey: bool) -> Input:
+def read_recording_input(
+    path: Path, options: TableOptions, say: Say, *, guess_rate: bool
+) -> Input[RecordingFolder]:
+    folder = read_recordings(path, options, guess_rate=guess_rate)
+    return _told(Input(path, folder, folder.files), say)
+
+
+def _read_images(path: Path, options: TableOptions, say: Say, grey: bool) -> Input[ImageFolder]:
     # One command may read tables and images, so the options are no mistake.
     if flags := options.given():
         say(f"{path}: Options for tables do not apply to images: {', '.join(flags)}.")
@@ -65,7 +78,7 @@ def _read_images(path: Path, options: TableOptions, say: Say, grey: bool) -> Inp
     return _told(Input(path, folder, files), say)
 
 
-def _told(given: Input, say: Say) -> Input:
+def _told(given: Input[Content], say: Say) -> Input[Content]:
     for note in given.content.notes:
         say(f"{given.path}: {note}")
     return given

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -64,3 +65,14 @@ def writing_all(paths: Sequence[Path]) -> Iterator[list[BinaryIO]]:
         yield files
         for file in files:
             file.flush()
+
+
+@contextmanager
+def gathering(folder: Path) -> Iterator[Path]:
+    """For libraries that name their own files: what lies in the scratch folder moves at the end."""
+    with naming(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+            yield Path(scratch)
+            for file in list(Path(scratch).iterdir()):
+                file.replace(folder / file.name)

@@ -12,9 +12,11 @@ from numpy.lib import format as npy
 from lsalsa.files import read_json, write_json
 
 
-def start_npy(file: BinaryIO, shape: tuple[int, ...], dtype: np.dtype) -> None:
+def start_npy(
+    file: BinaryIO, shape: tuple[int, ...], dtype: np.dtype, fortran: bool = False
+) -> None:
     """Write the header, for rows to be appended: a memory map would crash on a full disk."""
-    header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+    header = {"descr": dtype.str, "fortran_order": fortran, "shape": shape}
     npy.write_array_header_1_0(file, header)
 
 

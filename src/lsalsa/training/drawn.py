@@ -23,7 +23,7 @@ Network = TypeVar("Network", bound=FilterNetwork)
 
 #: Positions of the grid in one batch, by dims.
 _BATCH_POSITIONS = {1: 2048, 2: 4800}
-_STEPS_PER_EPOCH, _MOST_EPOCHS = 300, 10
+_STEPS_PER_EPOCH, _MOST_EPOCHS, _STEPS_PER_SECOND = 300, 10, 25
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,12 @@ def train_network(
 ) -> History:
     """Train in place for so many steps or seconds, on rows as long as those of ``validation``."""
     sizes, device = network.architecture, device or torch.device("cpu")
-    epochs = min(_MOST_EPOCHS, 1 + int((steps or 20 * (seconds or 0)) // _STEPS_PER_EPOCH))
+    length = steps or _STEPS_PER_SECOND * (seconds or 1)
+    epochs = min(_MOST_EPOCHS, 1 + int(length // _STEPS_PER_EPOCH))
     recipe = Recipe(
         optimizer="muon",
+        # A longer run does better with smaller steps.
+        learning_rate=float(np.clip(0.35 * length**-0.4, 0.01, 0.025)),
         batch_size=max(1, _BATCH_POSITIONS[sizes.dims] * sizes.fold // validation[0].shape[1]),
         max_steps=steps,
         seconds=seconds,

@@ -1,7 +1,8 @@
 """Momentum with orthogonalised steps for filter banks (Muon; Jordan et al., 2024).
 
 Adam's step on a bank is dominated by a few directions. Giving all its singular values about the
-same size reaches a given error in a fraction of the steps. Biases take Adam's step.
+same size reaches a given error in a fraction of the steps. Steps of a fixed size make a bank
+grow, so it also decays. Biases take Adam's step.
 """
 
 from collections import defaultdict
@@ -11,7 +12,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
+_MOMENTUM, _MEMORY, _DECAY = 0.9, 0.99, 0.05
 #: Five rounds of this odd polynomial take every singular value in (0.003, 1] close to 1.
 _ROUNDS, _POLYNOMIAL = 5, (3.4445, -4.775, 2.0315)
 
@@ -46,6 +47,8 @@ class Muon(torch.optim.Optimizer):
             for ((_, rate), same), slope in zip(alike.items(), slopes, strict=True):
                 for weight, step in zip(same, self._steps(same[0], slope / norm), strict=True):
                     target = _channels_last(weight)
+                    if weight.ndim > 1:
+                        target.mul_(1 - _DECAY * rate)
                     target.sub_(step.reshape(target.shape), alpha=rate)
         return loss
 

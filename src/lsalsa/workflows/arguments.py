@@ -45,6 +45,11 @@ def check_kind(kind: object) -> None:
         raise InputError(f"kind must be 'rows', 'image' or 'recording', not {kind!r}")
 
 
+def check_rate(rate: float | None, kind: Kind) -> None:
+    if rate is not None and kind != "recording":
+        raise InputError("`rate` is for recordings; drop it")
+
+
 def kind_for(network: ConvSeparator, kind: Kind | None, stride: int | None) -> Kind:
     """What a network is to take its input for."""
     own: Kind = "image" if network.architecture.dims == 2 else "recording"

@@ -9,22 +9,35 @@ from tqdm.auto import tqdm
 
 from lsalsa import arrays
 from lsalsa.arrays import Array
-from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.base import Encoder, Precision
+from lsalsa.encoders.conv_separator import ConvSeparator
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError, note, warn
 from lsalsa.signals.levels import to_grey, to_signals
+from lsalsa.signals.patches import Grid
 from lsalsa.solvers.exact import solve
-from lsalsa.workflows.arguments import Kind, as_encoder, as_images, as_table, grid_for, table_blocks
+from lsalsa.workflows.arguments import (
+    Kind,
+    Model,
+    as_encoder,
+    as_images,
+    as_table,
+    check_rate,
+    grid_for,
+    kind_for,
+    table_blocks,
+)
+from lsalsa.workflows.convolutional.codes import codes_of_images, codes_of_recordings
 
 _TOLERANCE = 1e-5
 
 
 def encode(
-    model: Encoder | Dictionary,
+    model: Model,
     data: Array,
     *,
     kind: Kind | None = None,
+    rate: float | None = None,
     exact: bool = False,
     tol: float | None = None,
     precision: Precision = "float32",
@@ -37,9 +50,12 @@ def encode(
     Parameters
     ----------
     data : (n_signals, n_features), an image, or a list of images
-        Patches go left to right, then top to bottom, then image by image.
-    kind : "rows" or "image", optional
+        Patches go left to right, then top to bottom, then image by image. A ``conv_separator``
+        also takes recordings, and gives a row for each position of its grid.
+    kind : "rows", "image" or "recording", optional
         What ``data`` is; by default, what the model was fitted on.
+    rate : float, optional
+        A recording's samples a second, if they are not the model's.
     exact, tol
         Give optimal codes, in float64, with a relative duality gap of ``tol`` (1e-5).
     precision : "float32" or "bfloat16"
@@ -49,7 +65,9 @@ def encode(
     by_position : bool
         Ignore the names of a table's columns.
     """
-    stream = CodeStream(model, data, kind, exact, tol, precision, stride, by_position, progress)
+    stream = CodeStream(
+        model, data, kind, exact, tol, precision, stride, by_position, progress, rate
+    )
     return arrays.like(arrays.fill(np.empty(stream.shape, stream.dtype), stream), data)
 
 
@@ -66,7 +84,7 @@ class Gaps:
 class CodeStream:
     """The codes of :func:`encode`, a block at a time. The input is checked at once."""
 
-    model: Encoder | Dictionary
+    model: Model
     data: Array
     kind: Kind | None
     exact: bool
@@ -75,6 +93,7 @@ class CodeStream:
     stride: int | None
     by_position: bool
     progress: bool
+    rate: float | None = None
     gaps: Gaps = field(default_factory=Gaps, init=False)
 
     def __post_init__(self) -> None:
@@ -85,17 +104,25 @@ class CodeStream:
         self.tolerance = (
             _TOLERANCE if self.tol is None else arrays.check_positive(self.tol, "`tol`")
         )
-        self.encoder = encoder = as_encoder(self.model)
+        self.dtype = np.dtype(np.float64 if self.exact else np.float32)
+        self.grid: Grid | None = None
+        if isinstance(self.model, ConvSeparator):
+            count, self._blocks = self._of_filters(self.model)
+        else:
+            count, self._blocks = self._of_atoms(as_encoder(self.model))
+        self.shape = count, sum(self.sizes.values())
+
+    def _of_atoms(self, encoder: Encoder) -> tuple[int, Iterator[np.ndarray]]:
+        self.encoder, self.sizes = encoder, encoder.dictionary.sizes
         self.grid = grid = grid_for(encoder, self.kind, self.stride, overlap=1)
+        check_rate(self.rate, "rows")
         if grid is None:
             table = as_table(self.data, "the table")
-            count, self._signals = len(table.values), table_blocks(encoder, table, self.by_position)
+            count, signals = len(table.values), table_blocks(encoder, table, self.by_position)
         else:
-            images = as_images(self.data, "the input")
-            if any(image.ndim == 3 for image in images):
-                warn("colour images are turned grey; to encode each colour, give it by itself")
+            images = self._images()
             count = sum(grid.size(image.shape) for image in images)
-            self._signals = (
+            signals = (
                 to_signals(block.patches, encoder.signal_format.pixel_range)
                 for image in images
                 for block in grid.blocks(to_grey(image))
@@ -106,15 +133,40 @@ class CodeStream:
             )
         if isinstance(encoder, Separator) and not self.exact:
             note("A separator's codes serve its separation; for optimal codes, give `exact=True`.")
-        self.shape = count, encoder.dictionary.n_atoms
-        self.dtype = np.dtype(np.float64 if self.exact else np.float32)
+        width = encoder.dictionary.n_atoms
+        blocks = (block[at] for block in signals for at in arrays.blocks(len(block), width))
+        return count, map(self._codes, blocks)
+
+    def _of_filters(self, network: ConvSeparator) -> tuple[int, Iterator[np.ndarray]]:
+        if self.exact or self.precision != "float32":
+            raise InputError(
+                f"a {network.method} has only its own codes, in float32; drop "
+                f"`{'exact' if self.exact else 'precision'}`, or fit with `method='separator'`"
+            )
+        kind = kind_for(network, self.kind, self.stride)
+        check_rate(self.rate, kind)
+        self.sizes = {"filter": network.architecture.atoms}
+        if kind == "recording":
+            return codes_of_recordings(network, self.data, self.rate)
+        if kind == "image":
+            count, blocks, self.grid = codes_of_images(network, self._images())
+            return count, blocks
+        table = as_table(self.data, "the table")
+        rows = table_blocks(network, table, self.by_position)
+        self.sizes = {"code": network.encode(np.zeros((1, table.values.shape[1]))).shape[1]}
+        return len(table.values), map(network.encode, rows)
+
+    def _images(self) -> list[np.ndarray]:
+        images = as_images(self.data, "the input")
+        if any(image.ndim == 3 for image in images):
+            warn("colour images are turned grey; to encode each colour, give it by itself")
+        return images
 
     def __iter__(self) -> Iterator[np.ndarray]:
         with tqdm(desc="encoding", total=self.shape[0], disable=not self.progress) as bar:
-            for block in self._signals:
-                for at in arrays.blocks(len(block), self.shape[1]):
-                    yield self._codes(block[at])
-                    bar.update(at.stop - at.start)
+            for block in self._blocks:
+                yield block
+                bar.update(len(block))
         if self.gaps.short:
             message = f"{self.gaps.short:,} codes fell short of the tolerance; raise `tol`"
             warnings.warn(message, ConvergenceWarning, stacklevel=4)

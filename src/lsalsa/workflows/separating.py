@@ -111,8 +111,7 @@ def settle_kind(
     else:
         grid = arguments.grid_for(separator, kind, stride, OVERLAP)
         kind = "image" if grid else "rows"
-    if rate is not None and kind != "recording":
-        raise InputError("`rate` is for recordings; drop it")
+    arguments.check_rate(rate, kind)
     return kind, grid
 
 

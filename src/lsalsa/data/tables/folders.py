@@ -19,7 +19,7 @@ from lsalsa.names import some
 # A file with such a name is meant as a table, so a fault in it stops the read.
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".xy", ".prn", ".dpt", ".tab"}
 TABLE_SUFFIXES |= {".xlsx", ".xlsm", ".xls", ".npy", ".npz", ".mat"}
-_PAPERWORK = re.compile(
+PAPERWORK = re.compile(
     r"(read_?me|licen[cs]e|notes?|meta(data)?|labels?|log|info|settings)\.\w+|readme|licen[cs]e"
     r"|.*\.(md|json|ya?ml|xml|ini|log|py|m|r|html?|pdf|dvc)",
     re.IGNORECASE,
@@ -38,7 +38,7 @@ def read_table_folder(
     for file in files:
         name = file.relative_to(folder).as_posix()
         try:
-            if _PAPERWORK.fullmatch(file.name):
+            if PAPERWORK.fullmatch(file.name):
                 raise NoNumbers
             tables[name] = _read(file, options, gaps)
         except InputError as error:
@@ -52,7 +52,7 @@ def read_table_folder(
     if not tables:
         raise NoNumbers(f"{folder} holds no readable image or table, only {some(strays)}")
 
-    notes = _distinct_notes(tables)
+    notes = distinct_notes({name: table.notes for name, table in tables.items()})
     if strays:
         notes.append(f"Left out, as no tables of signals: {some(strays)}.")
     model = next((name for name, table in tables.items() if table.columns), next(iter(tables)))
@@ -78,11 +78,11 @@ def _read(file: Path, options: TableOptions, gaps: bool) -> Table:
     return table
 
 
-def _distinct_notes(tables: dict[str, Table]) -> list[str]:
+def distinct_notes(by_file: dict[str, tuple[str, ...]]) -> list[str]:
     """Each kind of note once: a thousand files from one instrument all have the same."""
     kinds: dict[str, list[tuple[str, str]]] = {}
-    for name, table in tables.items():
-        for note in table.notes:
+    for name, own in by_file.items():
+        for note in own:
             kinds.setdefault(re.sub(r"\(.*\)|'.*'|[\d,]+", "", note), []).append((name, note))
     notes = []
     for found in kinds.values():

@@ -16,7 +16,7 @@ from lsalsa.data.tables.cells.values import open_numbers, read_cells
 from lsalsa.data.tables.cells.workbooks import is_workbook, open_sheet
 from lsalsa.data.tables.options import TableOptions
 from lsalsa.data.tables.orientation import orient
-from lsalsa.data.tables.table import Table
+from lsalsa.data.tables.table import Saved, Table
 from lsalsa.errors import InputError
 
 
@@ -42,19 +42,8 @@ def read_table(
     read as NaN. A .npy file of float32 or float64 is memory-mapped, read-only.
     """
     options = TableOptions(key, header, index, decimal, delimiter, encoding, transpose)
-    with _readable(path, decimal) as file:
-        kind = array_format(file)
-        if kind == ".npz" and is_workbook(file):
-            saved = read_cells(file, open_sheet(file, key), options, gaps=gaps)
-            if unused := options.given("delimiter", "encoding"):
-                note = f"It is a workbook, to which {' and '.join(unused)} did not apply."
-                saved = replace(saved, notes=(*saved.notes, note))
-        elif kind:
-            saved, options = read_array_table(file, kind, options, gaps=gaps)
-        elif key is not None:
-            raise InputError(f"{file} is text, and --key is for arrays and sheets; drop it")
-        else:
-            saved = read_cells(file, open_numbers(file, options), options, gaps=gaps)
+    file = Path(path)
+    saved, options = read_saved(file, options, gaps=gaps)
     try:
         table = orient(saved, options)
     except InputError as error:
@@ -62,6 +51,24 @@ def read_table(
     if not gaps and not saved.is_array:
         check_finite(file, table.values)  # What was named like a total may have stayed.
     return table
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def read_saved(path: Path, options: TableOptions, *, gaps: bool) -> tuple[Saved, TableOptions]:
+    """The table as it lies in its file, and the options as far as they apply to it."""
+    with _readable(path, options.decimal) as file:
+        kind = array_format(file)
+        if kind == ".npz" and is_workbook(file):
+            saved = read_cells(file, open_sheet(file, options.key), options, gaps=gaps)
+            if unused := options.given("delimiter", "encoding"):
+                note = f"It is a workbook, to which {' and '.join(unused)} did not apply."
+                saved = replace(saved, notes=(*saved.notes, note))
+            return saved, options
+        if kind:
+            return read_array_table(file, kind, options, gaps=gaps)
+        if options.key is not None:
+            raise InputError(f"{file} is text, and --key is for arrays and sheets; drop it")
+        return read_cells(file, open_numbers(file, options), options, gaps=gaps), options
 
 
 def read_labels(

@@ -44,3 +44,6 @@ class Saved:
     #: The rows before which text was skipped, each with its line.
     breaks: tuple[tuple[int, int], ...] = ()
     is_array: bool = False
+    #: How a text file writes its cells.
+    delimiter: str | None = None
+    decimal: str = "."

@@ -38,7 +38,7 @@ class Wander(Separation):
 class Denoising(Separation):
     atoms: Count = 64
     depth: Depth = 10
-    steps: Count = 10_000
+    steps: Count = 15_000
     separator_steps: Count = 10_000
     #: Whether to run BM3D, if it is installed.
     bm3d: bool = True

@@ -35,7 +35,9 @@ def traces(title: str, truth: np.ndarray, found: Mapping[str, np.ndarray]) -> Fi
         sheet.text(0, top + height / 2, name)
         for column, (true, estimate) in enumerate(zip(truth, estimates, strict=True)):
             box = left + column * (width + _GAP), top, width, height
-            span = true if row else np.concatenate([true, estimate])
+            # The first row is the mixture, and the others share a scale.
+            alike = [each[column] for each in list(found.values())[1:]] if row else [estimate]
+            span = np.concatenate([true, *alike])
             sheet.line(box, true, span, _TRUTH)
             sheet.line(box, estimate, span, INK)
     return sheet.finish()

@@ -44,8 +44,12 @@ def train_on(
 
     network = seeded(kind, sizes, examples.mixing, seed)
     network.signal_format = examples.signal_format
-    held = examples.validation(np.random.default_rng(seed), _HELD_OUT[examples.dims])
+    held = validation_parts(examples, seed)
     return network, train_network(network, examples.training, held, seed=seed, **options).steps
+
+
+def validation_parts(examples: Examples, seed: int) -> list[np.ndarray]:
+    return examples.validation(np.random.default_rng(seed), _HELD_OUT[examples.dims])
 
 
 def best_filter(examples: Examples, seed: int) -> Wiener:

@@ -165,6 +165,8 @@ def _read_values(path: Path, cells: Cells, layout: Layout, decimal: str, gaps: b
         corner=header[start - 1] if header and names else "",
         index_note=index_note,
         breaks=tuple(skipped.breaks),
+        delimiter=cells.delimiter,
+        decimal=decimal,
     )
 
 

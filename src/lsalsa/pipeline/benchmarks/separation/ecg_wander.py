@@ -1,11 +1,11 @@
 """Taking baseline wander out of single heartbeats, and out of whole records."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -29,6 +29,7 @@ from lsalsa.pipeline.benchmarks.separation.beats import (
 )
 from lsalsa.pipeline.forks import Arrays, Job, run_jobs
 from lsalsa.progress import Checkpoint
+from lsalsa.report.figures.canvas import Drawing
 from lsalsa.report.figures.estimates import traces
 from lsalsa.report.scoresheet import Protocol, Score
 from lsalsa.signals.channels import Channel
@@ -48,12 +49,27 @@ PUBLISHED = {
 MIXING = Mixing(("heart", "wander"), remainder=1, rate=RATE)
 #: The orders and the cut-offs, in Hz, among which validation chooses.
 _HIGH_PASSES = list(product((1, 2, 4), np.geomspace(0.1, 12.8, 22).tolist()))
+_SETTINGS = {
+    "pooled": ("beats", (1, 2)),
+    "version1": ("beats", (1,)),
+    "version2": ("beats", (2,)),
+    "uncut": ("uncut", (1, 2)),
+}
 _ROWS, _VALIDATION = 100_000, 4096
 Estimator = Callable[[np.ndarray], np.ndarray]
 
 
+class _Key(NamedTuple):
+    """Names a job. ``cut`` is "beats" or "uncut"."""
+
+    cut: str
+    method: str
+    version: int
+    seed: int
+
+
 @dataclass(frozen=True)
-class Version:
+class _Version:
     """The records and the noise to train, to validate and to test on."""
 
     records: Sequence[Sequence[Record]]
@@ -63,7 +79,7 @@ class Version:
     device: torch.device
 
     def beats(self, split: int) -> np.ndarray:
-        return np.concatenate([record.beats for record in self.records[split]])
+        return beats_of(self.records[split])
 
     def mixed(self, split: int) -> list[np.ndarray]:
         return mixed_in_turn(self.beats(split), self.wander[split], self.seed)
@@ -73,7 +89,7 @@ class Version:
         return [part[:: -(-len(part) // _VALIDATION)] for part in parts]
 
 
-class _Beats(Version):
+class _Beats(_Version):
     def network(self, method: str, seed: int, checkpoint: Checkpoint) -> Arrays:
         sizes = Architecture.default(1, self.budget.atoms, self.budget.depth)
         network = seeded(entrants.NETWORKS[method], sizes, MIXING, seed)
@@ -115,7 +131,7 @@ class _Beats(Version):
         return [np.concatenate(each) for each in zip(*blocks, strict=True)]
 
 
-class _Uncut(Version):
+class _Uncut(_Version):
     def network(self, method: str, checkpoint: Checkpoint) -> Arrays:
         """Just as ``lsalsa.fit`` trains one, and ``lsalsa.separate`` runs it."""
         sizes, steps = Architecture.default(1, None, None), self.budget.uncut_steps
@@ -170,6 +186,10 @@ class _Uncut(Version):
         return recording_examples(sources, None, RATE, self.seed)
 
 
+def beats_of(records: Sequence[Record]) -> np.ndarray:
+    return np.concatenate([record.beats for record in records])
+
+
 def split_data(folder: Path) -> tuple[list[list[Record]], list[list[np.ndarray]]]:
     """The records of each split, and for each version the noise of each split."""
     wander, records = ecg.read_wander(folder), ecg.read_records(folder)
@@ -183,63 +203,49 @@ def split_data(folder: Path) -> tuple[list[list[Record]], list[list[np.ndarray]]
 
 def run(folder: Path, budget: Wander, context: Run) -> Outcome:
     (records, noises), seed = split_data(folder), context.seed
-    seeds = range(seed, seed + budget.seeds)
-    jobs: dict[tuple[str, str, int, int], Job] = {}
-    for number, wander in enumerate(noises):
-        given = records, wander, budget, seed + number, context.device
+    jobs: dict[_Key, Job] = {}
+    for number, wander in enumerate(noises, 1):
+        given = records, wander, budget, 2 * seed + number, context.device
         beats, uncut = _Beats(*given), _Uncut(*given)
+        for own in range(seed, seed + budget.seeds):
+            for method in entrants.NETWORKS:
+                jobs[_Key("beats", method, number, own)] = partial(beats.network, method, own)
+            jobs[_Key("beats", "separator", number, own)] = partial(beats.separator, own)
         for method in entrants.NETWORKS:
-            jobs |= {("beats", method, number, s): partial(beats.network, method, s) for s in seeds}
-            jobs["uncut", method, number, seed] = partial(uncut.network, method)
-        jobs |= {("beats", "separator", number, s): partial(beats.separator, s) for s in seeds}
+            jobs[_Key("uncut", method, number, seed)] = partial(uncut.network, method)
         for cut, version in (("beats", beats), ("uncut", uncut)):
-            jobs[cut, "ridge", number, seed] = version.ridge
-            jobs[cut, "high_pass", number, seed] = version.high_pass
-    named = {f"{c}-{m}-version{n + 1}-seed{s}": jobs[c, m, n, s] for c, m, n, s in jobs}
+            jobs[_Key(cut, "ridge", number, seed)] = version.ridge
+            jobs[_Key(cut, "high_pass", number, seed)] = version.high_pass
+    named = {"{}-{}-version{}-seed{}".format(*key): job for key, job in jobs.items()}
     done = run_jobs(named, context.progress, context.device)
     results = dict(zip(jobs, done.values(), strict=True))
-    drawings = {}
+    drawings: dict[str, Drawing] = {}
     for cut, title in (("beats", "Test beats"), ("uncut", "Eight seconds of a test record")):
-        own = {
-            key[1]: each for key, each in results.items() if key[::2] == (cut, 0) and key[3] == seed
-        }
-        first = own[entrants.OURS]
-        rows = {"mixture": first["mixture"]} | {name: each["found"] for name, each in own.items()}
-        drawings[f"{cut}.png"] = partial(
-            traces, f"{title}; the truth is orange", first["truth"], rows
-        )
-    return _protocol(records, budget, context), _scores(results), drawings
+        shown = {k.method: each for k, each in results.items() if k == (cut, k.method, 1, seed)}
+        first = shown[entrants.OURS]
+        rows = {"mixture": first["mixture"]} | {name: each["found"] for name, each in shown.items()}
+        title += "; the truth is orange"
+        drawings[f"{cut}.png"] = partial(traces, title, first["truth"], rows)
+    return _protocol(records, budget, context), list(_scores(results)), drawings
 
 
-def _scores(results: dict[tuple[str, str, int, int], Arrays]) -> list[Score]:
-    settings = {
-        "pooled": ("beats", (0, 1)),
-        "version1": ("beats", (0,)),
-        "version2": ("beats", (1,)),
-        "uncut": ("uncut", (0, 1)),
-    }
-    scores = []
-    for (setting, (cut, versions)), method in product(
-        settings.items(), dict.fromkeys(key[1] for key in results)
-    ):
-        own = {
-            k: each for k, each in results.items() if k[:2] == (cut, method) and k[2] in versions
-        }
-        if not own:
+def _scores(results: dict[_Key, Arrays]) -> Iterator[Score]:
+    methods = dict.fromkeys(key.method for key in results)
+    for (setting, (cut, versions)), method in product(_SETTINGS.items(), methods):
+        keys = [key for key in results if key[:2] == (cut, method) and key.version in versions]
+        if not (own := [results[key] for key in keys]):
             continue
         for metric in METRICS:
             # Both versions have the same beats, so the pooled mean is the mean of their means.
-            table = np.reshape([each[metric] for each in own.values()], (len(versions), -1))
-            scores.append(Score(method, setting, metric, float(table.mean())))
-            if metric == "ssd" and table.shape[1] > 1:
-                scores.append(Score(method, setting, "ssd_seed_std", table.mean(0).std(ddof=1)))
+            by_seed = np.reshape([each[metric] for each in own], (len(versions), -1)).mean(0)
+            yield Score(method, setting, metric, float(by_seed.mean()))
+            if metric == "ssd" and len(by_seed) > 1:
+                yield Score(method, setting, "ssd_seed_std", float(by_seed.std(ddof=1)))
         if len(versions) > 1:
-            scores += entrants.cost_scores(method, setting, list(own.values()))
-    return scores + [
-        Score(name, "pooled", metric, value, "published")
-        for name, values in PUBLISHED.items()
-        for metric, value in zip(METRICS, values, strict=True)
-    ]
+            yield from entrants.cost_scores(method, setting, own)
+    for name, values in PUBLISHED.items():
+        for metric, value in zip(METRICS, values, strict=True):
+            yield Score(name, "pooled", metric, value, "published")
 
 
 def _best_high_pass(hearts: np.ndarray, wander: np.ndarray) -> Estimator:

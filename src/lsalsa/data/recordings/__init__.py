@@ -1,0 +1,1 @@
+"""Users' recordings: read as channels, and their parts written in the same format."""
