@@ -10,6 +10,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor, nn
@@ -24,7 +25,7 @@ from lsalsa.pipeline.benchmarks.separation import bsd68, ecg_wander
 from lsalsa.pipeline.benchmarks.separation.beats import BeatMixtures, mixed_in_turn
 from lsalsa.pipeline.forks import Arrays, Job, run_jobs
 from lsalsa.progress import Checkpoint
-from lsalsa.training.drawn import seeded, train_network
+from lsalsa.training.drawn import Draw, seeded, train_network
 from lsalsa.workflows.convolutional.examples import image_examples
 from lsalsa.workflows.convolutional.fitting import validation_parts
 
@@ -75,7 +76,7 @@ def main() -> None:
     (training, validation, _), (wander, _) = ecg_wander.split_data(arguments.data)
     beats = BeatMixtures(ecg_wander.beats_of(training), wander[0])
     held = mixed_in_turn(ecg_wander.beats_of(validation), wander[1], 0)
-    problems = {
+    problems: dict[str, tuple[int, Mixing, Draw, list[np.ndarray]]] = {
         "photos_psnr": (2, photos.mixing, photos.training, validation_parts(photos, 0)),
         "beats_ssd": (1, ecg_wander.MIXING, beats, [part[::3] for part in held]),
     }

@@ -146,13 +146,8 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
 
 
 def _build_network(header: dict[str, Any], tensors: dict[str, Tensor]) -> ConvSeparator:
-    sizes, mixing = (
-        {
-            key: tuple(value) if isinstance(value, list) else value
-            for key, value in dict(header[part]).items()
-        }
-        for part in ("architecture", "mixing")
-    )
+    sizes, mixing = dict(header["architecture"]), dict(header["mixing"])
+    sizes["dilations"], mixing["sources"] = tuple(sizes["dilations"]), tuple(mixing["sources"])
     if len(sizes["dilations"]) > len(tensors):
         raise ValueError("its layers do not match its depth")
     # With no memory behind it, since a wrong size could ask for any amount.

@@ -142,6 +142,7 @@ def test_a_rate_beside_an_array_is_used(shell, fast):
         ("Time (ms)", 2 * np.arange(1000), 500),
         ("t_s", (np.arange(1000) / 360).round(3), 360),
         ("timestamp", 1.7e9 + TIMES, 250),
+        ("time", [f"{2 * n} ms" for n in range(1000)], 500),
         ("sample", np.arange(1000), 250),
         ("when", pd.date_range("2020-01-01", periods=1000, freq="10ms").astype(str), 100),
         ("Elapsed time", [f"{n // 600}:{n % 600 / 10:06.3f}" for n in range(0, 1000)], 10),
@@ -186,7 +187,9 @@ def test_what_cannot_be_separated_is_refused(shell, fast):
     Path("bad.edf").write_text("0 not a header")
     Image.new("L", (4, 4)).save("a.png")
     pd.DataFrame({"time": TIMES % 2, "x": PAIR[:, 0]}).to_csv("back.csv", index=False)
+    pd.DataFrame({"time": np.r_[np.nan, TIMES[1:]], "x": PAIR[:, 0]}).to_csv("no.csv", index=False)
     for arguments, message in {
+        "m no.csv -o out": "is missing at row 1 ",
         "m empty.wav -o out": "holds no samples",
         "m cut.flac -o out": "truncated, damaged",
         "m lost.hea -o out": "needs lost.dat",
@@ -230,3 +233,12 @@ def test_a_denoiser_shows_its_noise_around_grey(shell):
     shell.run("encode m a.png -o codes.npy")
     (layout,) = json.loads(Path("codes.npy.json").read_text())["images"]
     assert np.load("codes.npy").shape == (layout["rows"] * layout["columns"], 8) == (15 * 16, 8)
+
+
+@pytest.mark.parametrize("heading", ["V1 (uV)", "V1 [µV]", "V1_uV", "V1（uV）"])
+def test_a_columns_unit_is_converted(shell, heading):
+    pd.DataFrame({"II (mV)": PAIR[:, 0]}).to_csv("a.csv", index=False)
+    pd.DataFrame({heading: 1000 * PAIR[:, 1]}).to_csv("b.csv", index=False)
+    printed = shell.run("fit --kind recording --source a=a.csv --source b=b.csv --steps 1 -o m")
+    assert "were converted to mV" in printed
+    assert "hundredfold" not in printed

@@ -158,8 +158,8 @@ def show_fit(fitted: "Fitted") -> None:
     from lsalsa.workflows.scores import CodeScores
 
     encoder, scores = fitted.encoder, fitted.scores
-    if isinstance(scores, WholeScores):
-        assert isinstance(encoder, ConvSeparator)
+    if isinstance(encoder, ConvSeparator) or isinstance(scores, WholeScores):
+        assert isinstance(encoder, ConvSeparator) and isinstance(scores, WholeScores)
         _show_network(encoder, scores)
         return
     show(f"{encoder.method} of depth {encoder.depth}, {encoder.dictionary.n_features} features")

@@ -38,7 +38,7 @@ class ConvRunner:
             synthesised = self._kernels.run(folded, self._positions(core))[1]
         else:
             synthesised = self.network.synthesise(folded)
-        return arrays.to_numpy(self.network.parts(mixtures, synthesised))[:, 0, *core]
+        return arrays.to_numpy(self.network.parts(mixtures, synthesised)[:, 0, *core])
 
     @torch.no_grad()
     def codes(self, window: np.ndarray, core: Core) -> np.ndarray:
@@ -74,7 +74,9 @@ class _Bank:
         packed = np.stack([pack(matrix) for matrix in matrices])
         taps = aligned_zeros(1, packed.size, _FLOAT)[0, : packed.size].reshape(packed.shape)
         taps[:] = packed
-        places = np.indices(bank.kernel_size).reshape(2, -1).T * bank.dilation - bank.padding
+        places = np.indices(bank.kernel_size).reshape(2, -1).T * bank.dilation - np.array(
+            bank.padding
+        )
         bias = np.zeros(bank.out_channels) if bank.bias is None else arrays.to_numpy(bank.bias)
         return cls(taps, places, (scale * bias + shift).astype(np.float32))
 

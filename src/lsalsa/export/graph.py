@@ -27,13 +27,16 @@ class Graph:
         self.constants: list[Any] = []
         self.outputs: dict[str, Shape] = {}
 
-    def constant(self, value: Any, dtype: type = np.float32) -> str:
-        name, array = f"weight_{len(self.constants)}", arrays.to_numpy(value).astype(dtype)
+    def constant(self, value: Any, dtype: str = "float32") -> str:
+        name, array = (
+            f"weight_{len(self.constants)}",
+            arrays.to_numpy(value).astype(np.dtype(dtype)),
+        )
         self.constants.append(self.onnx.numpy_helper.from_array(array, name))
         return name
 
     def integers(self, value: Any) -> str:
-        return self.constant(value, np.int64)
+        return self.constant(value, "int64")
 
     def apply(self, operator: str, *operands: Any, **attributes: Any) -> str:
         names = [each if isinstance(each, str) else self.constant(each) for each in operands]

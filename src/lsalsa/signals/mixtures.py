@@ -25,10 +25,10 @@ class Wholes:
     def crops(self, side: int, count: int, rng: np.random.Generator) -> np.ndarray:
         counts = rng.multinomial(count, self._odds)
         crops = []
-        for number in np.flatnonzero(counts):
+        for number in np.flatnonzero(counts).tolist():
             example = self.examples[number]
             if self.turned:
-                example = np.rot90(example[:: rng.choice([-1, 1])], rng.integers(4))
+                example = np.rot90(example[:: rng.choice([-1, 1])], int(rng.integers(4)))
             crops.append(random_patches(example, side, counts[number], rng))
         return rng.permutation(np.concatenate(crops).astype(np.float32, copy=False))
 

@@ -31,7 +31,7 @@ class Settings:
     background: Background = "auto"
     by_position: bool = False
     seed: int = 0
-    constraint: str | None = None
+    constraint: Literal["nonnegative"] | None = None
     center: bool = False
     method: Method | None = None
     noise: float | None = None

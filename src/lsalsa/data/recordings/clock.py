@@ -36,6 +36,7 @@ class Clock:
 def is_time(name: str, values: np.ndarray, *, first: bool) -> bool:
     """Whether a column is named as times are and rises, or is the first and rises evenly."""
     head = np.asarray(values[:10_000], float)
+    head = head[np.isfinite(head)]
     if len(head) < 2 or not (np.diff(head) >= 0).mean() >= 0.9 or not head[-1] > head[0]:
         return False
     if _TIME.fullmatch(name):
@@ -49,7 +50,7 @@ def is_time(name: str, values: np.ndarray, *, first: bool) -> bool:
 
 
 def parse_times(cells: tuple[str, ...]) -> np.ndarray | None:
-    """Seconds, if the cells are dates with times, or times such as 0:01.250."""
+    """Seconds, if the cells are dates with times, or times such as 0:01.250 or 4 ms."""
     import pandas as pd
 
     text = pd.Series(cells).str.strip("'[] ").str.replace(",", ".")
@@ -61,6 +62,10 @@ def parse_times(cells: tuple[str, ...]) -> np.ndarray | None:
             if np.diff(seconds).min(initial=0) < -80_000
             else seconds
         )
+    amounts = text.str.extract(r"^(\d+\.?\d*)\s*([^\W\d]+)$")
+    if amounts.notna().all(axis=None) and amounts[1].nunique() == 1:
+        unit = _unit(amounts[1][0])
+        return None if unit is None else unit * amounts[0].astype(float).to_numpy()
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     return None if times.isna().any() else (times - times[0]).dt.total_seconds().to_numpy()
 
@@ -71,10 +76,10 @@ def read_clock(name: str, times: np.ndarray, *, guess: bool, in_seconds: bool = 
     steps = np.diff(times)
     if len(times) < 2 or times[-1] == times[0]:
         return Clock(None, None, f"The {what} was taken as the time.")
-    if not (steps >= 0).all():
+    if (faults := ~np.isfinite(times) | np.append(False, steps < 0)).any():
         raise InputError(
-            f"the time in the {what} goes back or is missing at row {np.argmin(steps >= 0) + 2:,} "
-            "of the values; sort the rows, or save each recording as a file of its own"
+            f"the time in the {what} goes back or is missing at row {faults.argmax() + 1:,} "
+            "of the values; mend or sort the rows, or save each recording as a file of its own"
         )
     # Times that were rounded take steps of two sizes, of which the larger is no jump.
     jumps = steps > 1.5 * (np.quantile(steps, 0.9, method="lower") or steps.max())

@@ -31,7 +31,7 @@ class ColumnWriter:
 
     def write(self, paths: Sequence[Path], kept: Sequence[int], blocks: Blocks) -> None:
         chosen = [self.columns[number] for number in kept]
-        columns = sorted({*chosen, self.time_column} - {None})  # type: ignore[type-var]
+        columns = sorted(chosen if self.time_column is None else [*chosen, self.time_column])
         rows = self._rows(blocks, chosen, columns)
         if self.saved.is_array:
             self._write_arrays(paths, rows, len(columns))
@@ -40,7 +40,7 @@ class ColumnWriter:
             write = _write_sheet if self.saved.delimiter is None else _write_text
             write(path, self._lines(table, columns), self.saved)
 
-    def _rows(self, blocks: Blocks, chosen: list[int], columns: list[Any]) -> Iterator[np.ndarray]:
+    def _rows(self, blocks: Blocks, chosen: list[int], columns: list[int]) -> Iterator[np.ndarray]:
         """Blocks of shape (n_sources, n_rows, len(columns))."""
         sample = row = 0
         for block in blocks:
@@ -65,13 +65,13 @@ class ColumnWriter:
                 for file, table in zip(files, tables, strict=True):
                     file.write(np.ascontiguousarray(table, dtype).data)
 
-    def _lines(self, table: np.ndarray, columns: list[Any]) -> Iterator[list[Any]]:
+    def _lines(self, table: np.ndarray, columns: list[int]) -> Iterator[list[Any]]:
         header, index = self.saved.header, self.saved.index
-        names = [header[column] for column in columns] if header else None
+        names = tuple(header[column] for column in columns) if header else None
         if self.is_turned:
-            table, index, names = table.T, names and tuple(names), None
+            table, index, names = table.T, names, None
         if names:
-            yield [self.saved.corner, *names] if index else names
+            yield [self.saved.corner, *names] if index else [*names]
         for number, row in enumerate(table):
             yield [index[number], *row.tolist()] if index else row.tolist()
 

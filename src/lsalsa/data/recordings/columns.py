@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from lsalsa.data.tables.table import Saved
 from lsalsa.errors import InputError
 from lsalsa.signals.channels import Channel, time_axis
 
-_NAME_AND_UNIT = re.compile(r"'?(.*?)'?\s*[(\[]\s*([^\s()\[\]]+)\s*[)\]]")
+_NAME_AND_UNIT = re.compile(r"'?(.*?)'?(?:\s*[(\[]\s*([^\s()\[\]]+)\s*[)\]]|[ _/]+([mμu]V))")
 _RATE = re.compile(r"fs|sr|sfreq|srate|(sampl(e|ing)_?)?(rate|freq(uency)?)", re.IGNORECASE)
 
 
@@ -43,11 +44,10 @@ def read_columns(path: Path, options: TableOptions, *, guess_rate: bool) -> Reco
     numbers = [number for number in range(len(names)) if number != time_column]
     channels = []
     for at, number in enumerate(numbers):
-        samples, match = values[:, number], _NAME_AND_UNIT.fullmatch(names[number])
+        samples, (name, unit) = values[:, number], _name_and_unit(names[number])
         if clock.places is not None:
             samples = np.full(clock.places[-1] + 1, np.nan)
             samples[clock.places] = values[:, number]
-        name, unit = match.groups() if match else (names[number], "")
         title = channel_title(path, at, name, len(numbers))
         channels.append(Channel(samples, title, rate or clock.rate, name, unit))
     writer = ColumnWriter(saved, values, numbers, time_column, clock.places, is_turned, is_flat)
@@ -56,6 +56,11 @@ def read_columns(path: Path, options: TableOptions, *, guess_rate: bool) -> Reco
     )
     notes = (*saved.notes, *filter(None, [clock.note]))
     return Recording(tuple(channels), (path,), (suffix or ".csv",), writer.write, notes)
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    match = _NAME_AND_UNIT.fullmatch(unicodedata.normalize("NFKC", heading))
+    return (match[1], match[2] or match[3]) if match else (heading, "")
 
 
 def _read(path: Path, options: TableOptions) -> tuple[Saved, float | None]:
@@ -103,7 +108,7 @@ def _find_clock(
     saved: Saved, values: np.ndarray, names: tuple[str, ...], guess: bool
 ) -> tuple[Clock, int | None]:
     """And the column of ``values`` that it is, if any."""
-    for number, name in enumerate(names[:3] if len(names) > 1 else ()):
+    for number, name in enumerate(names if len(names) > 1 else ()):
         if is_time(name, values[:, number], first=number == 0 and saved.index is None):
             return read_clock(name, values[:, number], guess=guess), number
     if saved.index_values is not None:

@@ -75,7 +75,8 @@ def image_examples(
     mixtures = np.sum(parts, axis=0)
     offset, scale = float(mixtures.mean()), 0.6 * float(mixtures.std()) or 1.0
     mixing = Mixing(_names(given, noise), layers[0], offset, scale, None, noise, bounded)
-    return Examples(2, mixing, *drawn, SignalFormat(_PATCH, pixel_range))
+    training, validation, test = drawn
+    return Examples(2, mixing, training, validation, test, SignalFormat(_PATCH, pixel_range))
 
 
 def recording_examples(

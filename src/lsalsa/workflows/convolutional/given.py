@@ -37,7 +37,7 @@ def as_recordings(data: Array, rate: float | None, what: str) -> list[Channels]:
 def as_samples(data: Array, what: str) -> np.ndarray:
     """An array of one or two axes. Masked samples become gaps."""
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "fiu":
-        data = data.astype(np.promote_types(data.dtype, np.float32)).filled(np.nan)
+        data = np.ma.filled(data.astype(np.promote_types(data.dtype, np.float32)), np.nan)
     arrays.refuse_masks(data, f"the samples of {what}")
     try:
         samples = arrays.to_numpy(data)

@@ -27,7 +27,7 @@ def separate_plane_by_plane(
     parts = np.empty((len(mixing.sources), *planes.shape), np.float32)
     for plane in range(planes.shape[2]):
         for tile in tiles_of(planes.shape[:2], (TILE, TILE), network.reach, runner.stride):
-            window = to_signals(planes[*tile.window, plane], pixel_range)
+            window = to_signals(planes[..., plane][tile.window], pixel_range)
             found = runner.parts(window, tile.core)
             if not np.isfinite(found).all():
                 raise InputError("the parts overflowed; give pixels on the scale of the examples")
@@ -36,7 +36,8 @@ def separate_plane_by_plane(
                 found[1] = window[tile.core] - found[0]
             elif clip:
                 found = held_within(found, window[tile.core], 0, 1)
-            parts[:, *tile.place, plane] = to_pixels(found, pixel_range)
+            rows, columns = tile.place
+            parts[:, rows, columns, plane] = to_pixels(found, pixel_range)
             advance(found[0].size)
     return parts.reshape(-1, *image.shape)
 

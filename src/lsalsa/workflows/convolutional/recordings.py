@@ -60,7 +60,9 @@ def channel_parts(runner: ConvRunner, channel: Channel) -> Iterator[np.ndarray]:
     network, flaws, by = runner.network, Flaws(), _ratio(runner.network, channel)
     reach, most = network.reach, math.ceil(TILE / by)
     if by != 1:
-        reach = math.ceil((reach + runner.stride) / by + 2 * resampling.REACH * max(1, 1 / by))
+        reach = math.ceil(
+            (reach + runner.stride) / by + 2 * resampling.REACH * max(1, float(1 / by))
+        )
     for tile in tiles_of([len(channel.samples)], [most], reach, by.denominator * runner.stride):
         window, (core,) = np.asarray(channel.samples[tile.window[0]], float), tile.core
         flaws.add(window[core])
