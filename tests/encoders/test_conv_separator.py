@@ -125,3 +125,21 @@ def test_the_best_filter_of_two_white_sources_is_their_share_of_the_power():
     linear = fit_wiener(parts, [part[:2000] for part in parts], 1)
     np.testing.assert_allclose(linear.taps, [[0, 0, 0.8, 0, 0]], atol=0.02)
     np.testing.assert_allclose(linear.split(np.ones(9)), [[1] * 9, [0] * 9], atol=0.02)
+
+
+@pytest.mark.parametrize("dims", [1, 2])
+@pytest.mark.parametrize("atoms", [16, 70])
+def test_the_kernels_serve_any_width_and_dilation(perturb, dims, atoms):
+    sizes = Architecture(dims, 2, atoms, 17, (3, 1, 8), 0)
+    network = perturb(lsalsa.ConvSeparator(sizes, Mixing(("a", "b"), 1)))
+    mixture = np.random.default_rng(0).normal(size=(61, 450)[-dims:])
+    core = (slice(6, 55), slice(100, 401))[-dims:]
+    found = ConvRunner(network).parts(mixture, core)
+    np.testing.assert_allclose(found, forward(network, mixture)[:, *core], atol=1e-4)
+
+
+def test_changed_weights_are_packed_again(make_network):
+    network, mixture = make_network(1), np.random.default_rng(0).normal(size=50)
+    before = lsalsa.separate(network, mixture)["fast"]
+    network.decoder.weight.data.mul_(2)
+    np.testing.assert_allclose(lsalsa.separate(network, mixture)["fast"], 2 * before, atol=1e-6)

@@ -11,6 +11,7 @@ from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.dictionary import Alpha, Dictionary
 from lsalsa.encoders.plan import CompiledRunner, Plan, TorchRunner, has_kernels
+from lsalsa.encoders.watch import Watch
 from lsalsa.errors import InputError
 from lsalsa.signals.columns import in_order
 
@@ -168,33 +169,9 @@ class Encoder(nn.Module):
         return {**self.__dict__, "_folded": None}
 
 
-class _Folded:
+class _Folded(Watch):
     """Runners, with enough about the weights that they came from to tell when they are stale."""
 
     def __init__(self, encoder: Encoder) -> None:
         self.runner = cache(encoder.fold().runner)
-        self._tables: list[dict[str, Any]] = [encoder._parameters, encoder._buffers]
-        # Holding the weights keeps their addresses from being reused.
-        self._weights = [weight.detach() for table in self._tables for weight in table.values()]
-        self._stamp = self._read_stamp()
-        # A write through ``.data`` leaves a tensor's version alone, so some values are watched.
-        self._samples = [
-            weight.reshape(-1)[:: weight.numel() // 16 + 1].numpy()
-            for weight in self._weights
-            if has_kernels(weight)
-        ]
-        self._values = self._read_values()
-
-    def _read_stamp(self) -> list[object]:
-        weights = [weight for table in self._tables for weight in table.values()]
-        return [
-            *[weight.data_ptr() for weight in weights],
-            *[weight._version for weight in weights if not weight.is_inference()],
-        ]
-
-    def _read_values(self) -> list[bytes]:
-        return [sample.tobytes() for sample in self._samples]
-
-    def is_current(self) -> bool:
-        # In this order: once a weight has moved, as to shared memory, its sample is freed memory.
-        return self._stamp == self._read_stamp() and self._values == self._read_values()
+        super().__init__(encoder)

@@ -140,9 +140,9 @@ class FilterNetwork(nn.Module):
     @property
     def reach(self) -> int:
         """How many samples beyond a position's own can change its parts."""
-        banks = (each for each in self.modules() if isinstance(each, nn.Conv2d))
-        positions = sum(int(bank.padding[1]) for bank in banks) + self.architecture.level_reach
-        return positions * self.architecture.stride
+        sizes = self.architecture
+        banks = 2 * (OUTER_TAPS // 2 + INNER_TAPS // 2 * sum(sizes.dilations))
+        return (banks + sizes.level_reach) * sizes.stride
 
     def codes(self, folded: Tensor) -> Tensor:
         raise NotImplementedError

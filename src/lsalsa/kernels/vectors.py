@@ -14,7 +14,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 #: Callers omit an intrinsic's first parameter, the typing context, which Numba's types miss.
-_intrinsic: Callable[..., Any] = intrinsic
+typed_intrinsic: Callable[..., Any] = intrinsic
 _CHOSEN = vars(config)["CPU_FEATURES"]
 _FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
@@ -26,7 +26,7 @@ HAS_BFLOAT16 = "+avx512bf16" in _FEATURES and "+avx512f" in _FEATURES
 _BFLOAT16 = types.uint16
 
 
-class _Emitter:
+class Emitter:
     """Emits vector loads, stores and arithmetic on C-contiguous 2-D arrays of one float type."""
 
     def __init__(self, context: Any, builder: Any, array_type: Any) -> None:
@@ -120,10 +120,10 @@ class _Emitter:
 def tile(n_rows: int, n_vectors: int) -> Any:
     """Make ``add(left, row, panel, out, column)``: a tile of ``out`` += ``left`` @ ``panel``."""
 
-    @_intrinsic
+    @typed_intrinsic
     def add(_: Any, left: Any, row: Any, panel: Any, out: Any, column: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            emit = _Emitter(context, builder, out)
+            emit = Emitter(context, builder, out)
             a, b, c = (emit.matrix(signature.args[i], values[i]) for i in (0, 2, 3))
             rows = [emit.plus(values[1], i) for i in range(n_rows)]
             offsets = [values[4].type(j * emit.lanes) for j in range(n_vectors)]
@@ -150,7 +150,7 @@ def tile(n_rows: int, n_vectors: int) -> Any:
     return add
 
 
-@_intrinsic
+@typed_intrinsic
 def recombine(
     _: Any, layer: Any, reach: Any, given: Any, made: Any, first: Any, last: Any, column: Any
 ) -> Any:
@@ -161,7 +161,7 @@ def recombine(
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emit = _Emitter(context, builder, layer)
+        emit = Emitter(context, builder, layer)
         table, (start, stop, at) = emit.matrix(layer, values[0]), values[4:]
         inputs, outputs = emit.matrices(given, values[2]), emit.matrices(made, values[3])
         threshold, *weights = (emit.load(table, at.type(i), at) for i in range(13))
@@ -175,7 +175,7 @@ def recombine(
     return types.void(layer, layer.dtype, given, made, types.intp, types.intp, types.intp), generate
 
 
-@_intrinsic
+@typed_intrinsic
 def recombine_gradient(
     _: Any, layer: Any, reach: Any, given: Any, slopes: Any, first: Any, last: Any, column: Any
 ) -> Any:
@@ -185,7 +185,7 @@ def recombine_gradient(
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emit = _Emitter(context, builder, layer)
+        emit = Emitter(context, builder, layer)
         table, (start, stop, at) = emit.matrix(layer, values[0]), values[4:]
         inputs = emit.matrices(given, values[2])
         d_z, d_v, d_s, d_b, d_table = emit.matrices(slopes, values[3])
@@ -213,3 +213,19 @@ def recombine_gradient(
     return types.void(
         layer, layer.dtype, given, slopes, types.intp, types.intp, types.intp
     ), generate
+
+
+@typed_intrinsic
+def add_vectors(
+    _: Any, source: Any, row: Any, bias: Any, target: Any, target_row: Any, column: Any
+) -> Any:
+    """One vector of ``target[target_row] = source[row] + bias[0]``. ``bias`` may be None."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        emit, at = Emitter(context, builder, source), values[5]
+        value = emit.load(emit.matrix(source, values[0]), values[1], at)
+        if bias != types.none:
+            value = builder.fadd(value, emit.load(emit.matrix(bias, values[2]), at.type(0), at))
+        emit.store(value, emit.matrix(target, values[3]), values[4], at)
+
+    return types.void(source, types.intp, bias, target, types.intp, types.intp), generate
