@@ -157,7 +157,7 @@ methods:
 benchmarks:
   usgs: {mixtures: 200000, validation: 2000, most_atoms: 8, depths: [4, 16], steps: 3500}
   jasper_ridge: {mixtures: 100000, validation: 2000, most_atoms: 4, depths: [4, 16], steps: 2000}
-  ecg_wander: {atoms: 64, depth: 8, steps: 4000, separator_steps: 4000, seeds: 3, uncut_steps: 4000}
+  ecg_wander: {atoms: 64, depth: 8, steps: 4000, separator_steps: 2000, seeds: 3, uncut_steps: 4000}
   bsd68: {atoms: 64, depth: 10, steps: 15000, separator_steps: 10000, bm3d: true}
 
 # How much data and work each stage gets. `seconds` are those of a nominal two-core CPU: a formula

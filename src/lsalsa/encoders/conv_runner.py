@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -134,7 +135,7 @@ class _Kernels(Watch):
         """The codes and what they synthesise, as ``forward`` has them. Only the core is right."""
         grid = _Grid(folded.shape[2:], self.margin)
         atoms, rank, width = self.sizes.atoms, self.sizes.rank, self.decoder.width
-        y, residual, v, x, out = map(grid.zeros, (rank, rank, atoms, atoms, width))
+        y, residual, v, x, out = grid.zeros(rank, rank, atoms, atoms, width)
         grid.view(y, folded.shape[1]).copy_(folded)
         # Each bank leaves fewer positions outside the core that can still change it.
         ahead = [*self.reach]
@@ -164,11 +165,14 @@ class _Grid:
         self.pitch = self.columns + 2 * self.left
         self.size = (self.rows + 2 * self.top) * self.pitch
 
-    def zeros(self, channels: int) -> np.ndarray:
+    def zeros(self, *channels: int) -> list[np.ndarray]:
         """With room for the cells that overhang the grid, and a last row for their outputs."""
         n_rows = self.size + self.top * self.pitch + self.left + 1
-        # NumPy asks for huge pages, which Numba does not.
-        return aligned_zeros.py_func(n_rows, channels, _FLOAT)
+        sizes = [n_rows * aligned_zeros(0, each, _FLOAT).shape[1] for each in channels]
+        # In one piece and by NumPy, which asks for huge pages where Numba does not.
+        whole = aligned_zeros.py_func(1, sum(sizes), _FLOAT)[0]
+        spans = pairwise(accumulate(sizes, initial=0))
+        return [whole[start:stop].reshape(n_rows, -1) for start, stop in spans]
 
     def view(self, matrix: np.ndarray, channels: int) -> Tensor:
         """As (1, channels, rows, columns)."""

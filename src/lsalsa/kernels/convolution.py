@@ -97,9 +97,9 @@ def convolve_cells(
     places = np.empty(size * CELLS, np.intp)
     for block in range(start, stop):
         count = min(CELLS, total - block * CELLS)
+        i, j = divmod(block * CELLS, across)
+        row, column, phase = top + _start(i, dilation), left + _start(j, dilation), j % dilation
         for cell in range(count):
-            i, j = divmod(block * CELLS + cell, across)
-            row, column = top + i + i // dilation * dilation, left + j + j // dilation * dilation
             for output in range(size):
                 y, x = row + output // 2 * dilation, column + output % 2 * dilation
                 is_inside = y < bottom and x < right
@@ -110,6 +110,13 @@ def convolve_cells(
                     _spread_square(given, corner, down, dilation, terms, cell, at)
                 else:
                     _spread_line(given, corner, down, dilation, terms, cell, at)
+            # The next cell, without dividing for each.
+            column, phase = (
+                (column + 1, phase + 1) if phase + 1 < dilation else (column + 1 + dilation, 0)
+            )
+            if column >= right:
+                i += 1
+                row, column, phase = top + _start(i, dilation), left, 0
         for k in range(len(taps)):
             add_product(terms[k * CELLS :], taps[k], products[k * CELLS :], count, width)
         _begin(base, bias, state, places, size * count, width)
@@ -120,6 +127,11 @@ def convolve_cells(
                 else:
                     _gather_line(products, cell, state, at)
         _finish(state, gains, places, size * count, width, out, shrinking)
+
+
+@step
+def _start(cell: int, dilation: int) -> int:
+    return cell + cell // dilation * dilation
 
 
 @step

@@ -46,17 +46,17 @@ class Flaws:
 
     def add(self, block: np.ndarray) -> None:
         known = np.isfinite(block)
-        self.gaps.add(~known, self.seen)
-        for end, sign in enumerate((1, -1)):
-            values = np.where(known, sign * block, -np.inf)
-            if (peak := values.max()) > self._peaks[end]:
+        if not known.all():
+            self.gaps.add(~known, self.seen)
+            block = np.where(known, block, np.nan)
+        for end, (sign, extreme) in enumerate(((1, np.fmax), (-1, np.fmin))):
+            if (peak := sign * extreme.reduce(block)) > self._peaks[end]:
                 self._peaks[end], self._flat[end] = peak, Marked()
-            at_peak = known & (values == self._peaks[end])
-            flat = np.zeros(len(block), bool)
-            spans = runs(at_peak)
-            for start, stop in spans[np.diff(spans)[:, 0] >= _FLAT]:
-                flat[start:stop] = True
-            self._flat[end].add(flat, self.seen)
+            if peak == self._peaks[end] and np.count_nonzero(flat := block == sign * peak) >= _FLAT:
+                spans = runs(flat)
+                lengths = np.diff(spans)[:, 0]
+                flat[flat] = np.repeat(lengths >= _FLAT, lengths)
+                self._flat[end].add(flat, self.seen)
         self.seen += len(block)
 
     @property

@@ -22,7 +22,8 @@ def orthogonalise(matrices: Tensor) -> Tensor:
     if matrices.shape[1] > matrices.shape[2]:
         return orthogonalise(matrices.mT).mT
     a, b, c = _POLYNOMIAL
-    x = matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp(min=1e-30)
+    # The momentum of a bank with no gradient fades until its norm underflows.
+    x = matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp(min=1e-12)
     for _ in range(_ROUNDS):
         gram = x @ x.mT
         x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)

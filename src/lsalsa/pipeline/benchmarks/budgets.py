@@ -30,7 +30,7 @@ class Wander(Separation):
     atoms: Count = 64
     depth: Depth = 8
     steps: Count = 4000
-    separator_steps: Count = 4000
+    separator_steps: Count = 2000
     seeds: Count = 3
     uncut_steps: Count = 4000
 

@@ -66,7 +66,7 @@ def channel_parts(runner: ConvRunner, channel: Channel) -> Iterator[np.ndarray]:
     for tile in tiles_of([len(channel.samples)], [most], reach, by.denominator * runner.stride):
         window, (core,) = np.asarray(channel.samples[tile.window[0]], float), tile.core
         flaws.add(window[core])
-        known, filled = np.isfinite(window[core]), bridged(window)
+        filled = bridged(window)
         if by == 1:
             parts = window_parts(runner, filled, core)
         else:
@@ -76,7 +76,8 @@ def channel_parts(runner: ConvRunner, channel: Channel) -> Iterator[np.ndarray]:
             parts = _completed(parts, filled[core], network.mixing.remainder)
         if channel.limits:
             parts = held_within(parts, filled[core], *channel.limits)
-        parts[:, ~known] = np.nan
+        if filled is not window:
+            parts[:, ~np.isfinite(window[core])] = np.nan
         yield parts
     name_flaws(channel, flaws, "each part has the same gaps", "the parts are unsure there")
 
@@ -106,9 +107,10 @@ def _ratio(network: FilterNetwork, channel: Channel) -> Fraction:
 def _normalised(window: np.ndarray) -> tuple[np.ndarray, float]:
     """The network is blind to offset and scale, but float32 is not."""
     # The median, since after a step the mean would be far from every sample.
-    centred = window - np.median(window[:: len(window) // 64 + 1])
-    scale = float(np.abs(centred).max()) or 1.0
-    return centred / scale, scale
+    some = np.sort(window[:: len(window) // 64 + 1])
+    centred = window - some[len(some) // 2]
+    scale = float(max(centred.max(), -centred.min())) or 1.0
+    return np.divide(centred, scale, out=centred), scale
 
 
 def _completed(parts: np.ndarray, mixture: np.ndarray, remainder: int) -> np.ndarray:

@@ -31,10 +31,10 @@ class BeatMixtures:
     beats: np.ndarray
     wander: np.ndarray
     #: The deviations of the logarithms of a beat's speed and of its gain, along the beat.
-    warp: float = 0.12
-    shape: float = 0.25
+    warp: float = 0.16
+    shape: float = 0.3
     inverted: float = 0.2
-    noise_speed: float = 0.4
+    noise_speed: float = 0.8
 
     def __call__(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
         beats = self._varied(self.beats[rng.integers(len(self.beats), size=count)], rng)

@@ -1,7 +1,7 @@
 """Taking baseline wander out of single heartbeats, and out of whole records."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
@@ -106,14 +106,23 @@ class _Beats(_Version):
         return record | entrants.size_of(network) | self.scored(estimate)
 
     def separator(self, seed: int, _: Checkpoint) -> Arrays:
-        rows = dict(zip(MIXING.sources, self._rows(seed), strict=True))
-        with entrants.clocked() as record:
-            model = fit(rows, steps=self.budget.separator_steps, seed=seed, device=self.device)
-        return record | entrants.size_of(model) | self.scored(lambda x: model.separate(x)["heart"])
+        records: dict[Estimator, Arrays] = {}
+        for rows in self._rows(seed):
+            sources = dict(zip(MIXING.sources, rows, strict=True))
+            with entrants.clocked() as record:
+                model = fit(
+                    sources, steps=self.budget.separator_steps, seed=seed, device=self.device
+                )
+            records[partial(_heart, model)] = record | entrants.size_of(model)
+        best = _best(records, *self.held_out())
+        return records[best] | self.scored(best)
 
     def ridge(self, _: Checkpoint) -> Arrays:
-        ridge = fit_ridge(self._rows(self.seed), self.held_out())
-        return self.scored(lambda rows: arrays.to_numpy(ridge.split(torch.from_numpy(rows))[0]))
+        def regress(rows: list[np.ndarray]) -> Estimator:
+            ridge = fit_ridge(rows, self.held_out())
+            return lambda mixtures: arrays.to_numpy(ridge.split(torch.from_numpy(mixtures))[0])
+
+        return self.scored(_best(map(regress, self._rows(self.seed)), *self.held_out()))
 
     def high_pass(self, _: Checkpoint) -> Arrays:
         return self.scored(_best_high_pass(*self.held_out()))
@@ -124,11 +133,13 @@ class _Beats(_Version):
         pictured = {"truth": beats[shown], "mixture": (beats + wander)[shown]}
         return beat_scores(found, beats) | pictured | {"found": found[shown]}
 
-    def _rows(self, seed: int) -> list[np.ndarray]:
-        draw, rng = BeatMixtures(self.beats(0), self.wander[0]), np.random.default_rng(seed)
-        count = min(_ROWS, 2 * len(draw.beats))
-        blocks = [draw(rng, at.stop - at.start) for at in arrays.blocks(count, 8 * WINDOW)]
-        return [np.concatenate(each) for each in zip(*blocks, strict=True)]
+    def _rows(self, seed: int) -> Iterator[list[np.ndarray]]:
+        """Training parts as they are, and then varied as the networks get them."""
+        varied, rng = BeatMixtures(self.beats(0), self.wander[0]), np.random.default_rng(seed)
+        spans = list(arrays.blocks(min(_ROWS, 2 * len(varied.beats)), 8 * WINDOW))
+        for draw in (replace(varied, warp=0, shape=0, inverted=0, noise_speed=0), varied):
+            blocks = [draw(rng, at.stop - at.start) for at in spans]
+            yield [np.concatenate(each) for each in zip(*blocks, strict=True)]
 
 
 class _Uncut(_Version):
@@ -253,7 +264,15 @@ def _best_high_pass(hearts: np.ndarray, wander: np.ndarray) -> Estimator:
         partial(sosfiltfilt, butter(order, hertz, "highpass", fs=RATE, output="sos"))
         for order, hertz in _HIGH_PASSES
     ]
-    return min(filters, key=lambda each: float(np.square(each(hearts + wander) - hearts).sum()))
+    return _best(filters, hearts, wander)
+
+
+def _best(rivals: Iterable[Estimator], hearts: np.ndarray, wander: np.ndarray) -> Estimator:
+    return min(rivals, key=lambda each: float(np.square(each(hearts + wander) - hearts).sum()))
+
+
+def _heart(model: Any, mixtures: np.ndarray) -> np.ndarray:
+    return model.separate(mixtures)["heart"]
 
 
 def _windows(samples: np.ndarray) -> np.ndarray:
@@ -278,7 +297,8 @@ def _protocol(records: Sequence[Sequence[Record]], budget: Wander, context: Run)
         "at varying speed, in both directions and with both signs.",
         "Other methods.": (
             "ridge maps a whole window to its beat. separator is lsalsa.fit on the same rows, for "
-            f"up to {budget.separator_steps:,} steps; both get the varied training data too. "
+            f"up to {budget.separator_steps:,} steps; each is fitted to plain and to varied "
+            "training data, and validation chooses. "
             f"high_pass is the best on validation data of {len(_HIGH_PASSES)} Butterworth filters, "
             "run forward and backward."
         ),

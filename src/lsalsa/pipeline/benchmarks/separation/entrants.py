@@ -43,7 +43,7 @@ def cost_scores(method: str, setting: str, records: Sequence[Mapping[str, Any]])
 def networks_note(budget: Separation) -> str:
     return (
         f"{OURS} has {budget.atoms} filters and {budget.depth} layers. plain_cnn is a residual "
-        "network with ReLU on the same grid, with the same depth and dilations and at least as "
-        f"many weights. Both train for {budget.steps:,} steps with the same optimiser on the same "
-        "mixtures, and validation data choose their weights."
+        "network with leaky ReLU on the same grid, with the same depth and dilations and at least "
+        f"as many weights. Both train for {budget.steps:,} steps with the same optimiser on the "
+        "same mixtures, and validation data choose their weights."
     )

@@ -12,12 +12,15 @@ from lsalsa.encoders.filter_network import (
     Mixing,
 )
 
+#: Without it, whole layers fall silent in a long run.
+_LEAK = 0.1
+
 
 class PlainCnn(FilterNetwork):
     """v = Wy,  then T times  v = v + Aₜ relu(Bₜ relu(v));  parts = D relu(v)
 
     It has the separator's grid, depth and dilations, and the least width that gives it as many
-    weights. No layer looks at y again.
+    weights. Its ReLU leaks. No layer looks at y again.
     """
 
     method = "plain_cnn"
@@ -27,9 +30,9 @@ class PlainCnn(FilterNetwork):
         super().__init__(architecture, mixing, width)
         self.blocks = nn.ModuleList(
             nn.Sequential(
-                nn.ReLU(),
+                nn.LeakyReLU(_LEAK),
                 self.bank(width, width, INNER_TAPS, dilation),
-                nn.ReLU(),
+                nn.LeakyReLU(_LEAK),
                 self.bank(width, width, INNER_TAPS, dilation, gain=0.5),
             )
             for dilation in architecture.dilations
@@ -39,7 +42,7 @@ class PlainCnn(FilterNetwork):
         v = self.entry(folded)
         for block in self.blocks:
             v = v + block(v)
-        return v.relu()
+        return nn.functional.leaky_relu(v, _LEAK)
 
 
 def _width(sizes: Architecture, mixing: Mixing) -> int:
