@@ -34,7 +34,7 @@ def fit(
     ] = None,
     noise: Annotated[
         float | None,
-        Option(help="Learn to take white noise of this deviation out of INPUT. White is 1."),
+        Option(help="Learn to take out white noise of this deviation; a white pixel is 1."),
     ] = None,
     method: Annotated[
         Literal["conv_separator", "separator"] | None,

@@ -44,6 +44,16 @@ class Flaws:
         self._peaks = [-np.inf, -np.inf]
         self._flat = [Marked(), Marked()]
 
+    @classmethod
+    def of(cls, samples: np.ndarray) -> "Flaws":
+        flaws = cls()
+        flaws.add(samples)
+        return flaws
+
+    @property
+    def count(self) -> int:
+        return self.gaps.count + self.clipped.count
+
     def add(self, block: np.ndarray) -> None:
         known = np.isfinite(block)
         if not known.all():

@@ -97,3 +97,12 @@ def test_gaps_are_left_out_of_training():
 def test_what_cannot_be_fitted_is_refused(data, options, message):
     with pytest.raises(InputError, match=message):
         lsalsa.fit(data, **{"kind": "recording"} | options)
+
+
+def test_many_flawed_examples_make_few_warnings():
+    examples = [np.insert(NOISE, 100, [np.nan] * count) for count in range(8)]
+    with pytest.warns(InputWarning) as caught:
+        recording_examples({"a": examples}, 1.0, None, 0)
+    starts = [str(each.message).partition(" of ")[0] for each in caught]
+    assert starts[:3] == ["7 samples", "6 samples", "5 samples"]
+    assert starts[3:] == ["4 more channels have gaps or look clipped, in 10 samples in all"]

@@ -27,6 +27,7 @@ _IMAGE_CROP, _SHORTEST_CROP, _LONGEST_CROP = 56, 512, 2048
 _ENOUGH_RECORDINGS = 10
 _LEAST_SAMPLES = 256
 _JITTER = 0.3
+_MOST_NAMED = 3
 #: The side of the patches that a model of images takes as the rows of a table.
 _PATCH = 16
 
@@ -91,6 +92,8 @@ def recording_examples(
         _common_rate(channels, rate),
         _common_unit([c for source in channels for c in source]),
     )
+    for source in channels:
+        _name_flawed(source)
     groups = {}
     for name, source in recordings.items():
         pieces = [[s for c in each.channels for s in _stretches(c, rate, unit)] for each in source]
@@ -173,11 +176,22 @@ def _common_unit(channels: Sequence[Channel]) -> str:
     return unit
 
 
+def _name_flawed(channels: Sequence[Channel]) -> None:
+    """The worst of a source's channels in full, and then the others in one line."""
+    found = [(channel, Flaws.of(np.asarray(channel.samples[:], float))) for channel in channels]
+    flawed = sorted((each for each in found if each[1].count), key=lambda each: -each[1].count)
+    for channel, flaws in flawed[:_MOST_NAMED]:
+        name_flaws(channel, flaws, "they are left out", "the model learns from them as they are")
+    if others := flawed[_MOST_NAMED:]:
+        total = sum(flaws.count for _, flaws in others)
+        warn(
+            f"{len(others):,} more channels have gaps or look clipped, in {total:,} samples in all"
+        )
+
+
 def _stretches(channel: Channel, rate: float | None, unit: str) -> list[np.ndarray]:
     """What lies between the gaps, at the model's rate and in its unit."""
-    samples, flaws = np.array(channel.samples[:], float), Flaws()
-    flaws.add(samples)
-    name_flaws(channel, flaws, "they are left out", "the model learns from them as they are")
+    samples = np.array(channel.samples[:], float)
     known = np.isfinite(samples)
     if known.any() and (mark := no_data_mark(samples[known])):
         raise InputError(

@@ -85,9 +85,9 @@ def channel_parts(runner: ConvRunner, channel: Channel) -> Iterator[np.ndarray]:
 def channel_codes(runner: ConvRunner, channel: Channel) -> Iterator[np.ndarray]:
     """Blocks of codes, a row for each position at the model's rate."""
     samples = np.asarray(channel.samples[:], float)
-    flaws = Flaws()
-    flaws.add(samples)
-    name_flaws(channel, flaws, "a straight line stands in", "the codes are unsure there")
+    name_flaws(
+        channel, Flaws.of(samples), "a straight line stands in", "the codes are unsure there"
+    )
     samples = resampling.resample(bridged(samples), _ratio(runner.network, channel))
     for tile in tiles_of(samples.shape, [TILE], runner.network.reach, runner.stride):
         centred, scale = _normalised(samples[tile.window])
