@@ -42,7 +42,8 @@ def save(model: Encoder | ConvSeparator | Dictionary, path: str | os.PathLike[st
 
 def _of_filters(model: ConvSeparator) -> tuple[dict[str, Any], dict[str, Tensor]]:
     sizes, mixing = asdict(model.architecture), asdict(model.mixing)
-    return {"format_version": 3, "architecture": sizes, "mixing": mixing}, {}
+    header, tensors = _of_atoms(model.dictionary) if model.dictionary else ({}, {})
+    return header | {"format_version": 3, "architecture": sizes, "mixing": mixing}, tensors
 
 
 def _of_atoms(model: Encoder | Dictionary) -> tuple[dict[str, Any], dict[str, Tensor]]:
@@ -112,14 +113,20 @@ class _Blank(Dictionary):
         return self.gram
 
 
-def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dictionary:
-    problem: dict[str, Any] = {
+def _take_problem(header: dict[str, Any], tensors: dict[str, Tensor]) -> dict[str, Any]:
+    return {
         "atoms": tensors.pop(_ATOMS),
         "alpha": [source["alpha"] for source in header["sources"]],
         "sources": {source["name"]: source["atoms"] for source in header["sources"]},
-        "constraint": header["constraint"] if header["format_version"] > 1 else None,
+        "constraint": header["constraint"]
+        if header["format_version"] == 2
+        else header.get("constraint"),
         "weights": tensors.pop(_WEIGHTS, None),
     }
+
+
+def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dictionary:
+    problem = _take_problem(header, tensors)
     dictionary = Dictionary(**problem)
     if "method" not in header:
         return dictionary
@@ -139,9 +146,7 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
     )
     encoder.dictionary = dictionary
     encoder.to(tensors["mixing"].dtype).load_state_dict(tensors)
-    encoder.signal_format = _signal_format(header)
-    if (patch := encoder.signal_format.patch) and patch**2 != dictionary.n_features:
-        raise ValueError("its patch size does not match its dictionary")
+    encoder.signal_format = _signal_format(header, dictionary)
     return encoder
 
 
@@ -153,15 +158,16 @@ def _build_network(header: dict[str, Any], tensors: dict[str, Tensor]) -> ConvSe
     # With no memory behind it, since a wrong size could ask for any amount.
     with torch.device("meta"):
         network = ConvSeparator(Architecture(**sizes), Mixing(**mixing))
-    if {n: w.shape for n, w in network.state_dict().items()} != {
-        n: w.shape for n, w in tensors.items()
-    }:
+    if "sources" in header:
+        network.dictionary = Dictionary(**_take_problem(header, tensors))
+    shapes = {name: weight.shape for name, weight in tensors.items()}
+    if shapes != {name: weight.shape for name, weight in network.state_dict().items()}:
         raise ValueError("its filters do not match its sizes")
     if network.reach > _MOST_REACH:
         raise ValueError("its filters reach too far")
     _check_finite(tensors)
     network.to(tensors["entry.weight"].dtype).to_empty(device="cpu").load_state_dict(tensors)
-    network.signal_format = _signal_format(header)
+    network.signal_format = _signal_format(header, network.dictionary)
     return network
 
 
@@ -170,11 +176,13 @@ def _check_finite(tensors: dict[str, Tensor]) -> None:
         raise ValueError("its weights hold NaN or infinity")
 
 
-def _signal_format(header: dict[str, Any]) -> SignalFormat:
+def _signal_format(header: dict[str, Any], dictionary: Dictionary | None) -> SignalFormat:
     described = header["signal_format"]
     patch, (black, white), columns = (described[key] for key in ("patch", "pixel_range", "columns"))
     if patch is not None:
-        check_count(patch, "patch")
+        width = check_count(patch, "patch") ** 2
+        if dictionary and width != dictionary.n_features:
+            raise ValueError("its patch size does not match its dictionary")
     if columns is not None and (
         not isinstance(columns, list) or not all(isinstance(name, str) for name in columns)
     ):

@@ -242,3 +242,20 @@ def test_a_columns_unit_is_converted(shell, heading):
     printed = shell.run("fit --kind recording --source a=a.csv --source b=b.csv --steps 1 -o m")
     assert "were converted to mV" in printed
     assert "hundredfold" not in printed
+
+
+@pytest.mark.filterwarnings("ignore::lsalsa.InputWarning")
+def test_the_default_separator_of_images_still_gives_optimal_codes_of_patches(shell, certificate):
+    rng = np.random.default_rng(0)
+    for name in "ab":
+        Image.fromarray(rng.integers(100, size=(32, 48), dtype=np.uint8)).save(f"{name}.png")
+    assert "conv_separator" in shell.run("fit --source a=a.png --source b=b.png --steps 2 -o m")
+    shell.run("encode m a.png --exact -o codes.npy")
+    model, codes = lsalsa.load("m"), np.load("codes.npy")
+    patches = np.array(Image.open("a.png")).reshape(2, 16, 3, 16).swapaxes(1, 2).reshape(6, 256)
+    assert certificate(model.dictionary, patches / np.float32(255), codes).max() < 1e-5
+    shell.run("decode m codes.npy -o patches.npy")
+    np.testing.assert_allclose(np.load("patches.npy"), codes @ model.dictionary.atoms)
+    np.testing.assert_allclose(
+        sum(model.separate(patches / 255).values()), patches / 255, atol=1e-6
+    )

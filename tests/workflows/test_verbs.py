@@ -118,7 +118,7 @@ def test_what_is_no_image_is_refused(verb, data, said):
     ("call", "said"),
     [
         (lambda: lsalsa.fit([np.eye(9)] * 4), "kind='image'"),
-        (lambda: lsalsa.fit(np.eye(9), kind="images"), "'rows' or 'image'"),
+        (lambda: lsalsa.fit(np.eye(9), kind="images"), "'image' or 'recording'"),
         (lambda: lsalsa.fit({"a": np.eye(9), "A": np.eye(9)}), "more than case"),
         (lambda: lsalsa.fit({"../a": np.eye(9), "b": np.eye(9)}), "cannot name a source"),
         (lambda: lsalsa.fit(np.ma.masked_equal(np.eye(9), 1)), "masked values"),

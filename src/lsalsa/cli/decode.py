@@ -46,12 +46,12 @@ def decode(
 
     check_outputs([output], [model, path])
     writer, loaded = writer_for(output), lsalsa.load(model)
-    if isinstance(loaded, lsalsa.ConvSeparator):
+    dictionary = getattr(loaded, "dictionary", loaded)
+    if dictionary is None:
         raise InputError(
             f"the codes of a {loaded.method} do not stand for its input; use `lsalsa separate`, "
             "or fit with `method='separator'`"
         )
-    dictionary = getattr(loaded, "dictionary", loaded)
     names = tuple(f"feature_{number}" for number in range(dictionary.n_features))
     codes: arrays.Array = read_sparse(path)
     columns: slice | np.ndarray = slice(None)
@@ -67,13 +67,15 @@ def decode(
         raise InputError(
             f"{path} has codes of {found} atoms, but {model} has {dictionary.n_atoms}; "
             "use the model that made them"
+            + ", and `exact=True`"
+            * isinstance(loaded, lsalsa.ConvSeparator)
         )
-    if isinstance(loaded, lsalsa.Encoder):
+    if not isinstance(loaded, lsalsa.Dictionary):
         names = loaded.signal_format.columns or names
         if patch := loaded.signal_format.patch:
             black, white = loaded.signal_format.pixel_range
             say(f"Each row is a {patch}×{patch} patch; black is {black:g} and white {white:g}.")
-        if loaded.method == "separator":
+        if loaded.method.endswith("separator"):
             say("Of a separator's codes, only those of `exact=True` stand for their signals.")
     shape = codes.shape[0], dictionary.n_features
     dtype = np.dtype(np.float64 if codes.dtype == np.float64 else np.float32)

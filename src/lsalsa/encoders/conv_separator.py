@@ -7,6 +7,7 @@ from torch.nn.functional import hardsigmoid, pad
 
 from lsalsa import arrays
 from lsalsa.arrays import Array
+from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.filter_network import INNER_TAPS, Architecture, FilterNetwork, Mixing
 from lsalsa.errors import InputError
 
@@ -25,6 +26,8 @@ class ConvSeparator(FilterNetwork):
     """
 
     method = "conv_separator"
+    #: Atoms of each source's patches, which serve exact codes and play no part in separation.
+    dictionary: Dictionary | None = None
 
     def __init__(self, architecture: Architecture, mixing: Mixing) -> None:
         atoms, rank, dilations = architecture.atoms, architecture.rank, architecture.dilations

@@ -11,6 +11,7 @@ from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.encoders.base import Encoder, Precision
 from lsalsa.encoders.conv_separator import ConvSeparator
+from lsalsa.encoders.registry import make_encoder
 from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError, note, warn
 from lsalsa.signals.levels import to_grey, to_signals
@@ -106,10 +107,14 @@ class CodeStream:
         )
         self.dtype = np.dtype(np.float64 if self.exact else np.float32)
         self.grid: Grid | None = None
-        if isinstance(self.model, ConvSeparator):
-            count, self._blocks = self._of_filters(self.model)
+        if not isinstance(model := self.model, ConvSeparator):
+            count, self._blocks = self._of_atoms(as_encoder(model))
+        elif self.exact and model.dictionary:
+            start = make_encoder("salsa_plus", model.dictionary)
+            start.signal_format = model.signal_format
+            count, self._blocks = self._of_atoms(start)
         else:
-            count, self._blocks = self._of_atoms(as_encoder(self.model))
+            count, self._blocks = self._of_filters(model)
         self.shape = count, sum(self.sizes.values())
 
     def _of_atoms(self, encoder: Encoder) -> tuple[int, Iterator[np.ndarray]]:
@@ -140,7 +145,7 @@ class CodeStream:
     def _of_filters(self, network: ConvSeparator) -> tuple[int, Iterator[np.ndarray]]:
         if self.exact or self.precision != "float32":
             raise InputError(
-                f"a {network.method} has only its own codes, in float32; drop "
+                f"this {network.method} has only its own codes, in float32; drop "
                 f"`{'exact' if self.exact else 'precision'}`, or fit with `method='separator'`"
             )
         kind = kind_for(network, self.kind, self.stride)

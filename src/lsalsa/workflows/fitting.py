@@ -1,7 +1,7 @@
 """``lsalsa.fit``: an encoder for one kind of signal, or a separator for several."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -46,6 +46,7 @@ class Fitted:
     ridge: Ridge | None = None
 
 
+_PATCHES = 50_000
 Report: TypeAlias = Callable[[Fitted], object] | None
 
 
@@ -137,6 +138,13 @@ def fit(
 def _fit_filters(
     examples: Examples, settings: Settings, device: torch.device, progress: bool, report: Report
 ) -> ConvSeparator:
+    dictionary, patch = None, examples.signal_format.patch
+    # A program that asks for no method may go on to ask for the optimal codes of patches.
+    if patch and not (settings.method or settings.noise):
+        draw = replace(examples.training, side=patch, layers=None)
+        rows = draw(np.random.default_rng(settings.seed), _PATCHES)
+        sources = dict(zip(examples.mixing.sources, rows, strict=True))
+        dictionary = _learn_atoms(sources, settings, device, progress)
     steps = None if settings.seconds else settings.steps or DEFAULT_STEPS[examples.dims]
     note(f"Training for {steps:,} steps." if steps else f"Training for {settings.seconds:g} s.")
     network, steps = train_on(
@@ -148,6 +156,7 @@ def _fit_filters(
         device=device,
         label="training" if progress else None,
     )
+    network.dictionary = dictionary
     if report:
         report(Fitted(network, score_wholes(network, examples, steps, settings.seed)))
     return network
@@ -156,26 +165,10 @@ def _fit_filters(
 def _fit_rows(
     samples: Samples, settings: Settings, device: torch.device, progress: bool, report: Report
 ) -> Encoder:
-    center, seed, seconds = settings.center, settings.seed, settings.seconds
-    sources = samples.sources
-    width = next(iter(sources.values())).training.shape[1]
-    dictionaries = {}
-    for name, sample in sources.items():
-        note(f"Learning the atoms of {title(name, sources)}.")
-        rows = sample.training
-        learned = learn_dictionary(
-            rows - rows.mean(1, keepdims=True) if center else rows,
-            settings.n_atoms(width, len(sources)) - center,
-            "auto" if settings.alpha is None else settings.alpha,
-            constraint=settings.constraint,
-            outliers="keep",  # They were looked for in the whole table, by its own row numbers.
-            steps=settings.dictionary_steps,
-            seed=seed,
-            device=device,
-            progress=progress,
-        )
-        dictionaries[name] = _with_mean(learned) if center else learned
-    dictionary, depth = Dictionary.concat(dictionaries), settings.n_layers(len(sources))
+    seed, seconds, sources = settings.seed, settings.seconds, samples.sources
+    rows = {name: sample.training for name, sample in sources.items()}
+    dictionary, depth = _learn_atoms(rows, settings, device, progress), settings.n_layers(len(rows))
+    width = dictionary.n_features
     n_signals = max(len(sample.training) for sample in sources.values())
     steps = settings.n_steps(n_signals, width, len(sources))
     note(
@@ -205,6 +198,27 @@ def _fit_rows(
         ridge = fit_ridge(training, paired(validation, rng))
         report(Fitted(encoder, score_sources(encoder, ridge, paired(test, rng)), samples, ridge))
     return encoder
+
+
+def _learn_atoms(
+    sources: Mapping[str, np.ndarray], settings: Settings, device: torch.device, progress: bool
+) -> Dictionary:
+    dictionaries, center = {}, settings.center
+    for name, rows in sources.items():
+        note(f"Learning the atoms of {title(name, sources)}.")
+        learned = learn_dictionary(
+            rows - rows.mean(1, keepdims=True) if center else rows,
+            settings.n_atoms(rows.shape[1], len(sources)) - center,
+            "auto" if settings.alpha is None else settings.alpha,
+            constraint=settings.constraint,
+            outliers="keep",  # They were looked for in the whole table, by its own row numbers.
+            steps=settings.dictionary_steps,
+            seed=settings.seed,
+            device=device,
+            progress=progress,
+        )
+        dictionaries[name] = _with_mean(learned) if center else learned
+    return Dictionary.concat(dictionaries)
 
 
 def _with_mean(dictionary: Dictionary) -> Dictionary:

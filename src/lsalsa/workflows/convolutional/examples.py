@@ -92,8 +92,8 @@ def recording_examples(
         _common_rate(channels, rate),
         _common_unit([c for source in channels for c in source]),
     )
-    for source in channels:
-        _name_flawed(source)
+    for own in channels:
+        _name_flawed(own)
     groups = {}
     for name, source in recordings.items():
         pieces = [[s for c in each.channels for s in _stretches(c, rate, unit)] for each in source]
