@@ -53,7 +53,7 @@ def test_examples_run(page, own_files):
 def test_the_readme_separates_a_picture():
     readme, names = (DOCS.parent / "README.md").read_text("utf-8"), {}
     (code,) = (code for language, code in BLOCK.findall(readme) if language == "python")
-    exec(code.replace("steps=1000", "steps=5, atoms=16"), names)
+    exec(code.replace("steps=1000", "steps=40"), names)
     photo, picture = names["photo"][100:156, 200:256] / 255, names["picture"]
     np.testing.assert_allclose(sum(names["parts"].values()), picture, atol=1e-5)
     assert np.linalg.norm(names["parts"]["photo"] - photo) < 0.5 * np.linalg.norm(picture - photo)

@@ -48,3 +48,11 @@ def shell(tmp_path, monkeypatch, capsys):
         lsalsa.save(encoder, f"{name}.model")
     Path("rows.csv").write_text("a,b,c,d\n1.1,-0.6,0.05,0.3\n0,0,0,0\n")
     return Shell(capsys)
+
+
+@pytest.fixture
+def fast(shell, make_network):
+    """Saves a model for 250 Hz, and gives its second source as Python finds it."""
+    network = make_network(1, rate=250.0)
+    lsalsa.save(network, "m")
+    return lambda samples, rate=250: lsalsa.separate(network, samples, rate=rate)["fast"]

@@ -18,14 +18,6 @@ PAIR = np.random.default_rng(0).uniform(-0.4, 0.4, (1000, 2)).round(3)
 TIMES = np.arange(1000) / 250
 
 
-@pytest.fixture
-def fast(shell, make_network):
-    """Saves a model for 250 Hz, and gives its second source as Python finds it."""
-    network = make_network(1, rate=250.0)
-    lsalsa.save(network, "m")
-    return lambda samples, rate=250: lsalsa.separate(network, samples, rate=rate)["fast"]
-
-
 def write_record(name, samples, rate=250, units="mV"):
     options = {"fmt": ["212"] * 2, "adc_gain": [1000] * 2, "baseline": [100] * 2}
     wfdb.wrsamp(name, rate, [units] * 2, ["II", "V5"], samples, comments=["age 60"], **options)

@@ -41,6 +41,9 @@ def read_columns(path: Path, options: TableOptions, *, guess_rate: bool) -> Reco
         clock, time_column = _find_clock(saved, values, names, guess_rate and not rate)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if time_column is None and saved.index is None and not is_turned:
+        saved = _with_blanks_as_gaps(replace(saved, values=values))
+        values = saved.values
     numbers = [number for number in range(len(names)) if number != time_column]
     channels = []
     for at, number in enumerate(numbers):
@@ -56,6 +59,16 @@ def read_columns(path: Path, options: TableOptions, *, guess_rate: bool) -> Reco
     )
     notes = (*saved.notes, *filter(None, [clock.note]))
     return Recording(tuple(channels), (path,), (suffix or ".csv",), writer.write, notes)
+
+
+def _with_blanks_as_gaps(saved: Saved) -> Saved:
+    """pandas writes a lone column's NaN as an empty line. A double-spaced file has no gaps."""
+    inner = [at for at in saved.blanks if 0 < at < len(saved.values)]
+    if not inner or len(set(inner)) == len(saved.values) - 1:
+        return saved
+    notes = [note for note in saved.notes if "blank line" not in note]
+    notes.append("Blank lines between the values were taken as gaps.")
+    return replace(saved, values=np.insert(saved.values, inner, np.nan, axis=0), notes=tuple(notes))
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:

@@ -44,6 +44,8 @@ class Saved:
     #: The rows before which text was skipped, each with its line.
     breaks: tuple[tuple[int, int], ...] = ()
     is_array: bool = False
+    #: For each blank line, the rows before it.
+    blanks: tuple[int, ...] = ()
     #: How a text file writes its cells.
     delimiter: str | None = None
     decimal: str = "."

@@ -36,7 +36,8 @@ class Tally:
 
 @dataclass
 class Skipped:
-    n_blank: int = 0
+    #: For each blank line, the rows of values before it.
+    blanks: list[int] = field(default_factory=list)
     n_comments: int = 0
     n_text: int = 0
     n_asides: int = 0
@@ -63,7 +64,7 @@ def value_rows(
             skipped.n_asides += 1
             row = cleared
         if not row.cells:
-            skipped.n_blank += 1
+            skipped.blanks.append(count)
         elif is_comment(row, body.width):
             skipped.n_comments += 1
             after_comment = True

@@ -148,7 +148,7 @@ def _read_values(path: Path, cells: Cells, layout: Layout, decimal: str, gaps: b
         notes.append(f"Text beside the table was skipped, on {skipped.n_asides:,} of its lines.")
     counts = [
         f"{count:,} {kind} {'line was' if count == 1 else 'lines were'} skipped."
-        for count, kind in ((skipped.n_blank, "blank"), (skipped.n_comments, "comment"))
+        for count, kind in ((len(skipped.blanks), "blank"), (skipped.n_comments, "comment"))
         if count
     ]
     header = layout.header.cells if layout.header else None
@@ -165,6 +165,7 @@ def _read_values(path: Path, cells: Cells, layout: Layout, decimal: str, gaps: b
         corner=header[start - 1] if header and names else "",
         index_note=index_note,
         breaks=tuple(skipped.breaks),
+        blanks=tuple(skipped.blanks),
         delimiter=cells.delimiter,
         decimal=decimal,
     )
