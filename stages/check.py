@@ -4,7 +4,7 @@ Every other stage waits for this one, so no name from params.yaml reaches a comm
 """
 
 from lsalsa.files import write_json
-from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline import ROOT
 from lsalsa.pipeline.check import check_params
 from lsalsa.pipeline.dependencies import write_plan
 from lsalsa.pipeline.params import Params

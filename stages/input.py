@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lsalsa.files import write_json
-from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline import ROOT
 from lsalsa.pipeline.dependencies import digest
 from lsalsa.pipeline.params import Params
 

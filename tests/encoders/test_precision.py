@@ -66,3 +66,19 @@ def test_a_precision_that_does_not_apply_is_refused(single, signals):
         encoder.encode(signals, precision="float16")
     with pytest.raises(lsalsa.InputError, match="exact codes are float64"):
         lsalsa.encode(encoder, signals, exact=True, precision="bfloat16")
+
+
+PRODUCT = """
+import numba, numpy as np
+from lsalsa.kernels.product import add_product, aligned_zeros, pack_bfloat16, to_bfloat16
+ones = np.ones((2, 2), np.float32)
+out = aligned_zeros(2, 2, ones)
+{call}(to_bfloat16(ones), pack_bfloat16(ones), out, 2, 2)
+print(out[0, 0])
+"""
+
+
+@native
+def test_a_new_kernel_can_call_a_cached_product(fresh_python, tmp_path):
+    for call in ("add_product", "numba.njit(lambda a, b, c, d, e: add_product(a, b, c, d, e))"):
+        assert fresh_python(PRODUCT.format(call=call), NUMBA_CACHE_DIR=str(tmp_path)) == "2.0\n"

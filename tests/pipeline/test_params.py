@@ -57,7 +57,7 @@ def test_dvcs_way_of_writing_a_small_number_is_a_number(read_with):
         ("run.experiments", "[a/b]", "cannot name"),
         ("run.experiments", "[]", "at least 1"),
         ("run.experiments", "[usgs]", "under run.benchmarks"),
-        ("run.benchmarks", "{digits: digits}", "not one of jasper_ridge"),
+        ("run.benchmarks", "{digits: digits}", "not one of bsd68"),
         ("run.benchmarks", "{usgs: cubes}", "inputs.cubes"),
         ("run.budget", "huge", "not one of"),
         (f"{DIGIT}.alpha", ".nan", "not nan"),

@@ -49,6 +49,6 @@ def test_an_interrupted_run_ends_as_a_whole_one(make_network, tmp_path, monkeypa
     torch.testing.assert_close(resumed.state_dict(), whole.state_dict())
 
 
-@pytest.mark.parametrize("size", [0, 1e-24, 1e-40])
+@pytest.mark.parametrize("size", [0.0, 1e-24, 1e-40])
 def test_faded_momentum_makes_no_step(size):
     assert orthogonalise(torch.full((1, 4, 9), size)).abs().max() < 1e-6

@@ -24,6 +24,8 @@ TILE_VECTORS = 2 if "+sse" in _FEATURES and "+avx512f" not in _FEATURES else 4
 HAS_BFLOAT16 = "+avx512bf16" in _FEATURES and "+avx512f" in _FEATURES
 #: NumPy has no bfloat16, so an array of them is one of their bits.
 _BFLOAT16 = types.uint16
+# At once, since a new kernel may take in assembly from a cached one, and LLVM would then abort.
+binding.initialize_native_asmparser()
 
 
 class Emitter:
@@ -71,7 +73,6 @@ class Emitter:
 
     def _instruction(self, text: str, registers: str, result: Any, *operands: Any) -> Any:
         # LLVM's own names for these change their types from one version to the next.
-        binding.initialize_native_asmparser()
         kind = ir.FunctionType(result, [each.type for each in operands])
         return self.builder.asm(kind, text, registers, operands, side_effect=False)
 

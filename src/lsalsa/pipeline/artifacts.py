@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from lsalsa.files import read_json
+from lsalsa.pipeline import ROOT
 from lsalsa.signals.rows import Mixtures, Rows, Stored, Subset
-
-ROOT = Path("artifacts")
 
 
 @dataclass(frozen=True)

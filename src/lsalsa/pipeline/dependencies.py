@@ -14,7 +14,7 @@ from typing import Any
 
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, read_json, write_json
-from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline import ROOT
 from lsalsa.pipeline.params import Params
 
 _FOLDER, _SOURCE = ROOT / "_plan", Path(__file__).parents[2]

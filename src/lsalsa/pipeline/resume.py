@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from lsalsa.pipeline.artifacts import ROOT
+from lsalsa.pipeline import ROOT
 from lsalsa.pipeline.dependencies import code_digest
 
 _PROGRESS, _FINISHED = ROOT / "_progress", "finished"

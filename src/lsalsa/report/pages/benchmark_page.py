@@ -106,8 +106,8 @@ def _against_published(sheet: Scoresheet, method: str) -> Iterator[str]:
         if (row.metric, row.origin) == (name, "published") and own is not None:
             word = "ahead of" if METRICS[name].sign * (own - row.value) > 0 else "behind"
             groups[word].append(f"{row.method} ({row.value:g})")
-    for word, rows in groups.items():
-        yield f"Of published figures, it is {word} {listing(rows)}."
+    if sides := [f"{word} {listing(rows)}" for word, rows in groups.items()]:
+        yield f"Of published figures, it is {', and '.join(sides)}."
 
 
 def _tally(wins: int, settings: int) -> str:
