@@ -42,12 +42,11 @@ benchmark: install | .git
 	dvc exp run -S 'run.experiments=[]' -S '++run.benchmarks.$(EXPERIMENT)=$(EXPERIMENT)' \
 		$(if $(DATA),-S "++inputs.$(EXPERIMENT)='$$(cd "$$DATA" && pwd || echo "$$DATA")'") $(SET)
 
-# One of the paper's experiments, at its depths. SET passes on more, as in SET="-S run.seed=1".
+# One of the paper's experiments, at its depths and seeds. SET passes on more, as in SET="-S run.seed=1".
 paper: install | .git
 	$(if $(EXPERIMENT),,$(error name an experiment, as in: make paper EXPERIMENT=mnist))
-	depths=$$(python -m stages depths '$(EXPERIMENT)') && \
-	dvc exp run -S 'run.experiments=[$(EXPERIMENT)]' -S "run.depths=$$depths" \
-		-S 'run.budget=$(BUDGET)' $(SET)
+	set -f && settings=$$(python -m stages paper '$(EXPERIMENT)') && \
+	dvc exp run $$settings -S 'run.budget=$(BUDGET)' $(SET)
 
 ablation: install | .git
 	dvc exp run -S 'run.experiments=[fashion_mnist_ablation]' -S 'run.depths=[1,5]' \

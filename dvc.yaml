@@ -39,7 +39,9 @@ stages:
       - artifacts/_plan/dictionary@${item.experiment}.json
       - artifacts/_inputs
       - artifacts/${item.experiment}/data
-    outs: ["artifacts/${item.experiment}/dictionary.safetensors"]
+    outs:
+      - artifacts/${item.experiment}/dictionary.safetensors
+      - artifacts/${item.experiment}/dictionaries
 
   # Its output holds a digest of the data and the dictionary, and so stands for all three.
   codes:
@@ -49,6 +51,7 @@ stages:
       - artifacts/_plan/codes@${item.experiment}.json
       - artifacts/${item.experiment}/data
       - artifacts/${item.experiment}/dictionary.safetensors
+      - artifacts/${item.experiment}/dictionaries
     outs: ["artifacts/${item.experiment}/codes"]
 
   search:
@@ -56,7 +59,9 @@ stages:
     wdir: ${item.method}-${item.depth}/..
     vars: [params.yaml]
     cmd: python -m stages search ${item.experiment} ${item.method} ${item.depth}
-    deps: ["artifacts/_plan/search@${item.method}.json", "artifacts/${item.experiment}/codes"]
+    deps:
+      - artifacts/_plan/search@${item.method}-${item.depth}.json
+      - artifacts/${item.experiment}/codes
     outs: ["artifacts/${item.experiment}/encoders/${item.method}-${item.depth}"]
 
   separator:
@@ -64,7 +69,9 @@ stages:
     wdir: separator-${item.depth}/..
     vars: [params.yaml]
     cmd: python -m stages search ${item.experiment} separator ${item.depth}
-    deps: [artifacts/_plan/search@separator.json, "artifacts/${item.experiment}/codes"]
+    deps:
+      - artifacts/_plan/search@separator-${item.depth}.json
+      - artifacts/${item.experiment}/codes
     outs: ["artifacts/${item.experiment}/encoders/separator-${item.depth}"]
 
   evaluate:

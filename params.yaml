@@ -8,6 +8,7 @@ run:
   separator_depths: [1, 3] # the separator runs on mixtures only
   budget: quick # quick, short, cpu, long, or paper (needs GPUs); `lsalsa cost` estimates each
   seed: 0
+  seeds: [0] # everything runs once for each, added to `seed`; the report gives means and spreads
 
 # Your own files and folders, by name, as in {ink: /data/handwriting, mnist: /data/mnist}.
 # DVC watches them. Under a public data set's name, a folder is read in place of the download.
@@ -42,26 +43,29 @@ experiments:
     sources: {digit: {data: mnist, pad: 2, min_std: 0.1, atoms: 100, alpha: 0.15}}
     published:
       {name: mnist, depths: &depths [1, 5, 7, 10, 15, 50, 100], signals: 540000,
-       targets: {method: fista, depth: 200}}
+       targets: {method: fista, depth: 200}, seeds: [0, 1, 2],
+       baselines: &baselines [lista_fixed, lista_cpss, alista]}
   fashion_mnist:
     description: Patches of Fashion-MNIST.
     patch: 10
     sources: {garment: {data: fashion_mnist, pad: 2, atoms: 100, alpha: 0.15}}
     published:
-      {name: fashion_mnist, depths: *depths, signals: 540000, targets: {method: fista, depth: 200}}
+      {name: fashion_mnist, depths: *depths, signals: 540000, targets: {method: fista, depth: 200},
+       seeds: [0, 1, 2], baselines: *baselines}
   cifar10:
     description: Patches of grey CIFAR-10 images.
     patch: 10
     sources: {photo: {data: cifar10, atoms: 100, alpha: 3.0}}
     published:
-      {name: cifar10, depths: *depths, signals: 450000, targets: {method: fista, depth: 200}}
+      {name: cifar10, depths: *depths, signals: 450000, targets: {method: fista, depth: 200},
+       seeds: [0, 1, 2], baselines: [lista_fixed]}
   asirra:
     description: Patches of grey photographs of cats and dogs.
     patch: 16
     sources: {photo: {data: asirra, test_images: 1000, atoms: 256, alpha: 0.5}}
     published:
       {name: asirra, depths: [1, 3, 5, 7, 10, 15, 20, 50, 100], signals: 784000,
-       targets: {method: fista, depth: 700}}
+       targets: {method: fista, depth: 700}, baselines: [lista_fixed]}
   mnist_asirra:
     description: Whole MNIST digits added to patches of photographs of cats and dogs.
     patch: 32
@@ -70,7 +74,7 @@ experiments:
       photo: {data: asirra, test_images: 1000, atoms: 1024, alpha: 0.2}
     published:
       {name: mnist_asirra, depths: [1, 3, 5, 10, 20, 50], signals: 588000,
-       targets: {method: salsa, depth: 100, mu: 10}}
+       targets: {method: salsa, depth: 100, mu: 10}, baselines: [lista_fixed]}
   mnist_cifar10:
     description: Whole MNIST digits added to whole grey CIFAR-10 images.
     patch: 32
@@ -79,7 +83,7 @@ experiments:
       photo: {data: cifar10, atoms: 1024, alpha: 2.5}
     published:
       {name: mnist_cifar10, depths: [1, 3, 5, 7, 10, 20, 50], signals: 588000,
-       targets: {method: salsa, depth: 100, mu: 10}}
+       targets: {method: salsa, depth: 100, mu: 10}, baselines: [lista_fixed]}
 
   fashion_mnist_ablation: # `make ablation` runs the variants under `methods` on this
     description: Fashion-MNIST again, with the paper's optimiser and with fixed LISTA thresholds.
@@ -104,28 +108,47 @@ methods:
       alpha_scale: &plus [0.03, 0.25, 0.5, 1, 2, 4, 8]
       mu: [0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30]
   lista:
+    optimizer: soap
     space:
       alpha_scale: [0.06, 0.25, 1, 4, 16, 64, 256]
-      learning_rate: &rates [0.01, 0.03, 0.1, 0.3, 0.6, 1.5, 3]
-      decay: &decays [0.8, 1]
-      batch_size: &batches [128, 256, 512]
+      learning_rate: &rates [0.003, 0.01, 0.03, 0.1, 0.3, 0.6, 1.2, 2.4]
+      decay: &decays [1]
+      batch_size: &batches [192]
   lsalsa:
+    optimizer: soap
     space:
-      {alpha_scale: &alphas [0.1, 0.4, 1, 1.7, 2.5, 4, 8, 16, 32], mu: &mus [0.1, 0.3, 0.6, 1, 2, 5, 10],
+      {alpha_scale: &alphas [0.1, 0.25, 0.5, 1, 2, 4, 8, 16, 32], mu: &mus [0.1, 0.3, 0.5, 1, 2, 5, 10, 30, 100],
        learning_rate: *rates, decay: *decays, batch_size: *batches}
   lsalsa_plus:
+    optimizer: soap
     space:
-      {alpha_scale: [0.03, 0.15, 0.5, 1, 2, 4, 8], mu: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30],
+      {alpha_scale: *plus, mu: [0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30],
        learning_rate: *rates, decay: *decays, batch_size: *batches}
   separator:
-    effort: 5 # times the final training's seconds; its rival, ridge regression, is solved exactly
+    effort: 5 # times the final training's steps; its rival, ridge regression, is solved exactly
     space:
       {alpha_scale: *plus, mu: [0.1, 0.3, 1, 3, 10],
        learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5], decay: *decays, batch_size: *batches}
 
+  # Later LISTAs. `support` is the share of atoms that may escape the shrinkage.
+  lista_cpss:
+    optimizer: soap
+    deepest: 15 # their authors' networks have 16 layers
+    space:
+      {alpha_scale: [0.25, 1, 4, 16, 64], support: &support [0, 0.02, 0.05, 0.13, 0.25],
+       learning_rate: *rates, decay: *decays, batch_size: *batches}
+  alista:
+    optimizer: soap
+    deepest: 15
+    space:
+      {alpha_scale: [0.25, 1, 4], mu: [0.001, 0.01, 0.1, 0.3, 1, 3, 10, 100], support: *support,
+       learning_rate: *rates, decay: *decays, batch_size: *batches}
+
   # Variants name an `encoder`. SGD's learning rate is absolute, as in the paper.
-  lista_fixed:
+  lista_fixed: # the paper's LISTA
     encoder: lista
+    optimizer: soap
+    shared_alpha: true
     options: {learn_thresholds: false}
     space:
       {alpha_scale: &high [1, 4, 16, 64, 256], learning_rate: *rates, decay: *decays, batch_size: *batches}
@@ -148,9 +171,10 @@ methods:
        decay: *sgd_decays, batch_size: *sgd_batches}
   lsalsa_symmetric:
     encoder: lsalsa
+    optimizer: soap
     options: {symmetric: true}
     space:
-      {alpha_scale: *alphas, mu: *mus, learning_rate: [0.01, 0.03, 0.1, 0.3, 0.6],
+      {alpha_scale: *alphas, mu: *mus, learning_rate: *rates,
        decay: *decays, batch_size: *batches}
 
 # The work that each of `run.benchmarks` gets.
@@ -160,8 +184,8 @@ benchmarks:
   ecg_wander: {atoms: 64, depth: 8, steps: 4000, separator_steps: 2000, seeds: 3, uncut_steps: 4000}
   bsd68: {atoms: 64, depth: 10, steps: 15000, separator_steps: 10000, bm3d: true}
 
-# How much data and work each stage gets. `seconds` are those of a nominal two-core CPU: a formula
-# turns them into steps, the same for every method and on every machine.
+# How much data and work each stage gets. Every method trains for the same `steps`, and then for
+# twice as many, up to `doublings` times, until that gains less than 3%.
 budgets:
   quick:
     data:
@@ -171,11 +195,12 @@ budgets:
     targets: certified
     search:
       single:
-        {strategy: tpe, trials: 7, solver_trials: 24, validation: 2048,
-         trial: {seconds: 0.25, epochs: 2}, final: {seconds: 3.5, epochs: 8}}
+        {<<: &halving {strategy: halving, gradients: bfloat16, batch_layers: 20},
+         trials: 4, solver_trials: 24, validation: 2048,
+         trial: {steps: 30, epochs: 1, seconds: null}, final: {steps: 400, epochs: 4, seconds: null}}
       mixture:
-        {strategy: tpe, trials: 6, solver_trials: 24, validation: 512, batch_size: [64, 128, 256],
-         trial: {seconds: 0.3, epochs: 2}, final: {seconds: 3.5, epochs: 8}}
+        {<<: *halving, trials: 3, solver_trials: 24, validation: 512, batch_size: [64],
+         trial: {steps: 15, epochs: 1, seconds: null}, final: {steps: 180, epochs: 4, seconds: null}}
     timing: {single: {<<: &timed {signals: 9000, repeats: 3}}, mixture: {signals: 1000, repeats: 3}}
   short:
     data:
@@ -185,11 +210,13 @@ budgets:
     targets: certified
     search:
       single:
-        {<<: &single {strategy: tpe, solver_trials: 36, validation: 2048}, trials: 9,
-         trial: {seconds: 0.4, epochs: 2}, final: {seconds: 6, epochs: 10}}
+        {<<: &single {<<: *halving, solver_trials: 36, validation: 2048}, trials: 7,
+         trial: {steps: 50, epochs: 1, seconds: null},
+         final: {steps: 300, doublings: 1, epochs: 2, seconds: null}}
       mixture:
-        {strategy: tpe, trials: 4, solver_trials: 14, validation: 128, batch_size: &small [32, 64, 128],
-         trial: {seconds: 1.5, epochs: 1}, final: {seconds: 20, epochs: 4}}
+        {<<: *halving, trials: 3, solver_trials: 14, validation: 128, batch_size: &small [64],
+         trial: {steps: 10, epochs: 1, seconds: null},
+         final: {steps: 60, doublings: 1, epochs: 2, seconds: null}}
     timing: {single: {<<: *timed}, mixture: {signals: 192, repeats: 3}}
   cpu:
     data:
@@ -198,20 +225,26 @@ budgets:
     dictionary: {<<: *online}
     targets: certified
     search:
-      single: {<<: *single, trials: 9, trial: {seconds: 0.8, epochs: 2}, final: {seconds: 12, epochs: 10}}
+      single:
+        {<<: *single, trials: 8, trial: {steps: 80, epochs: 1, seconds: null},
+         final: {steps: 300, doublings: 4, epochs: 2, validation: 8192, seconds: null}}
       mixture:
-        {<<: &mixture {strategy: tpe, solver_trials: 24, validation: 256}, trials: 6, batch_size: *small,
-         trial: {seconds: 4, epochs: 2}, final: {seconds: 55, epochs: 8}}
+        {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: *small,
+         trial: {steps: 30, epochs: 1, seconds: null},
+         final: {steps: 150, doublings: 4, epochs: 2, validation: 1024, seconds: null}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   long:
     data: {single: {<<: *patches}, mixture: {<<: *mixtures, per_source: 60000}}
     dictionary: {<<: *online}
     targets: certified
     search:
-      single: {<<: *single, trials: 27, trial: {seconds: 2.4, epochs: 2}, final: {seconds: 120, epochs: 10}}
+      single:
+        {<<: *single, trials: 16, trial: {steps: 300, epochs: 1, seconds: null},
+         final: {steps: 3000, doublings: 4, epochs: 4, validation: 20000, seconds: null}}
       mixture:
-        {<<: *mixture, trials: 18, batch_size: *small,
-         trial: {seconds: 12, epochs: 2}, final: {seconds: 550, epochs: 8}}
+        {<<: *mixture, trials: 10, batch_size: *small,
+         trial: {steps: 100, epochs: 1, seconds: null},
+         final: {steps: 1500, doublings: 4, epochs: 4, validation: 2450, seconds: null}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   paper:
     data:

@@ -5,4 +5,5 @@ from lsalsa.pipeline.steps.targets import make_targets
 
 
 def main(params: Params, experiment: str) -> None:
-    make_targets(params, experiment)
+    for each in params.replicas():
+        make_targets(each, experiment)

@@ -5,4 +5,5 @@ from lsalsa.pipeline.steps.prepare import prepare
 
 
 def main(params: Params, experiment: str) -> None:
-    prepare(params, experiment)
+    for each in params.replicas():
+        prepare(each, experiment)

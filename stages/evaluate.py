@@ -5,4 +5,5 @@ from lsalsa.pipeline.steps.evaluate import evaluate
 
 
 def main(params: Params, experiment: str) -> None:
-    evaluate(params, experiment)
+    for each in params.replicas():
+        evaluate(each, experiment)

@@ -17,7 +17,7 @@ from lsalsa.pipeline.params import read_params
 
 STAGES = (
     *("check", "input", "data", "dictionary", "codes", "search"),
-    *("evaluate", "timing", "report", "benchmark", "summary", "depths", "seeds", "ahead"),
+    *("evaluate", "timing", "report", "benchmark", "summary", "depths", "paper", "seeds", "ahead"),
 )
 
 
@@ -25,7 +25,7 @@ def run(stage: str = "", *arguments: str) -> int:
     try:
         main, params = _find(stage, arguments), read_params()
         if stage in dependencies.KEYS and "DVC_STAGE" in os.environ:
-            dependencies.confirm(params, stage, arguments[1 if stage == "search" else 0])
+            dependencies.confirm(params, stage, *arguments[stage == "search" :])
         main(params, *arguments)
     except InputError as error:
         problem = str(error)

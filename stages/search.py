@@ -8,8 +8,10 @@ from lsalsa.pipeline.params import Params
 
 def main(params: Params, experiment: str, method: str, depth: str) -> None:
     files = Artifacts(experiment)
+    # DVC's matrix has no exceptions, and every stage must leave its output.
     if method == "separator" and len(files.sources) == 1:
-        # DVC's matrix has no exceptions, and every stage must leave its output.
         write_json(files.cell(method, int(depth)) / "skipped.json", "there is only one source")
+    elif int(depth) > (params.methods[method].deepest or int(depth)):
+        write_json(files.cell(method, int(depth)) / "skipped.json", "the method ends sooner")
     else:
         make_cell(params, files, method, int(depth))

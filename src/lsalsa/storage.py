@@ -22,7 +22,7 @@ from lsalsa.errors import InputError
 from lsalsa.files import atomic
 
 #: The newest that is read. A model is written in the oldest version that holds it whole.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _OPTIONS_OF_2 = {"feasible_start", "unbiased"}
 _KEY, _ATOMS, _WEIGHTS = "lsalsa", "dictionary.atoms", "dictionary.weights"
 _MOST_REACH = 1 << 16
@@ -56,13 +56,20 @@ def _of_atoms(model: Encoder | Dictionary) -> tuple[dict[str, Any], dict[str, Te
             for each in dictionary.sources
         ],
     }
-    is_new = isinstance(model, Encoder) and _OPTIONS_OF_2 & model.options.keys()
-    if is_new or dictionary.constraint is not None or dictionary.weights is not None:
+    options = dict(model.options) if isinstance(model, Encoder) else {}
+    options = {name: value for name, value in options.items() if value or name not in _OPTIONS_OF_2}
+    if (
+        _OPTIONS_OF_2 & options.keys()
+        or dictionary.constraint is not None
+        or dictionary.weights is not None
+    ):
         header |= {"format_version": 2, "constraint": dictionary.constraint}
     if dictionary.weights is not None:
         tensors[_WEIGHTS] = torch.tensor(dictionary.weights)
     if isinstance(model, Encoder):
-        header |= {"depth": model.depth, "options": model.options}
+        header |= {"depth": model.depth, "options": options}
+        if not model.folds:
+            header["format_version"] = 4
     return header, tensors
 
 
@@ -131,21 +138,27 @@ def _build(header: dict[str, Any], tensors: dict[str, Tensor]) -> Encoder | Dict
     if "method" not in header:
         return dictionary
     # Checked before building, since a wrong size could ask for any amount of memory.
-    if tensors["mixing"].shape != (dictionary.n_atoms,) * 2:
+    layers, (n_atoms, n_features) = header["depth"] + 1, dictionary.atoms.shape
+    name, shape = {
+        "lista_cpss": ("entry", (layers, n_features, n_atoms)),
+        "alista": ("gram", (n_atoms, n_atoms)),
+    }.get(header["method"], ("mixing", (n_atoms, n_atoms)))
+    if tensors[name].shape != shape:
         raise ValueError("its matrices do not match its dictionary")
     layered = header["method"] in ("lsalsa_plus", "separator")
-    if layered and tensors["log_thresholds"].shape != (header["depth"] + 1, dictionary.n_atoms):
+    if layered and tensors["log_thresholds"].shape != (layers, n_atoms):
         raise ValueError("its layers do not match its depth")
     if header["method"] == "separator":
         width = (len(dictionary.sources) - 1) * dictionary.n_features
         if tensors["linear"].shape != (dictionary.n_features, width):
             raise ValueError("its linear path does not match its dictionary")
     _check_finite(tensors)
-    encoder = make_encoder(
-        header["method"], _Blank(**problem), header["depth"], **header["options"]
-    )
+    # A file that does not name the start has none, whatever new encoders get.
+    options = {"feasible_start": False} if header["method"] == "lsalsa_plus" else {}
+    options |= header["options"]
+    encoder = make_encoder(header["method"], _Blank(**problem), header["depth"], **options)
     encoder.dictionary = dictionary
-    encoder.to(tensors["mixing"].dtype).load_state_dict(tensors)
+    encoder.to(tensors[name].dtype).load_state_dict(tensors)
     encoder.signal_format = _signal_format(header, dictionary)
     return encoder
 

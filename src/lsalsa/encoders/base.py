@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, Literal, TypeAlias, get_args
+from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 import torch
 from torch import Tensor, nn
@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.dictionary import Alpha, Dictionary
-from lsalsa.encoders.plan import CompiledRunner, Plan, TorchRunner, has_kernels
+from lsalsa.encoders.plan import BlockRunner, CompiledRunner, Plan, TorchRunner, has_kernels
 from lsalsa.encoders.watch import Watch
 from lsalsa.errors import InputError
 from lsalsa.signals.columns import in_order
@@ -48,6 +48,8 @@ class Encoder(nn.Module):
 
     method: ClassVar[str]
     learned: ClassVar[bool] = False
+    #: Whether it has a ``fold``. If not, ``forward`` does all the work.
+    folds: ClassVar[bool] = True
     #: Matrix products beyond one for each layer.
     extra_matmuls: ClassVar[int] = 1
     #: Those that ``forward`` and ``fold`` honour. No shrinkage of single entries gives the simplex.
@@ -90,6 +92,24 @@ class Encoder(nn.Module):
     def step_sizes(self) -> dict[str, float]:
         """How far Adam moves each weight at a learning rate of 1, whatever the data's scale."""
         return {}
+
+    def deepened(self, depth: int) -> Self:
+        """A deeper encoder that gives about the same codes, to train on from."""
+        raise NotImplementedError
+
+    def loosen(self) -> None:
+        """Let training refine the α and μ that the method holds fixed, until :meth:`settle`."""
+
+    def settle(self) -> None:
+        """Become the plain encoder of the α and μ that were found."""
+
+    def _rebuilt(self, depth: int, **changes: Any) -> Self:
+        """An untrained encoder with these options, but for ``changes``."""
+        kind: Any = type(self)
+        return kind(self.dictionary, depth=depth, **self.options | changes).to(self.atoms)
+
+    def _scaled_alphas(self, factor: float) -> Any:
+        return self.dictionary.alphas([factor * alpha for alpha in self.options["alpha"]])
 
     def __call__(self, signals: Array) -> Tensor:
         """``forward``, on whatever :meth:`encode` takes, in the encoder's own precision."""
@@ -136,7 +156,9 @@ class Encoder(nn.Module):
         """Each source's part, in the dictionary's order."""
         return [codes[:, each.span] @ self.atoms[each.span] for each in self.dictionary.sources]
 
-    def runner(self, precision: Precision = "float32") -> CompiledRunner | TorchRunner:
+    def runner(
+        self, precision: Precision = "float32"
+    ) -> CompiledRunner | TorchRunner | BlockRunner:
         """The folded form, rebuilt whenever a weight has changed.
 
         To edit a few entries, use ``torch.no_grad()``: through ``.data`` torch keeps no record,
@@ -144,6 +166,8 @@ class Encoder(nn.Module):
         """
         if precision not in get_args(Precision):
             raise InputError(f"precision must be 'float32' or 'bfloat16', not {precision!r}")
+        if not self.folds:
+            return BlockRunner(self.forward, self.atoms)
         # A fused optimiser keeps no record either, and a GPU's values are too dear to watch.
         # With nothing to pack there, folding anew costs little.
         if not has_kernels(self.atoms) or self._folded is None or not self._folded.is_current():

@@ -1,8 +1,11 @@
 import math
+from typing import Self
 
-from torch import Tensor
+import torch
+from torch import Tensor, nn
 
 from lsalsa.dictionary import Alpha, Dictionary
+from lsalsa.encoders.plan import Weight
 from lsalsa.encoders.salsa import Salsa
 
 
@@ -14,6 +17,8 @@ class Lsalsa(Salsa):
 
     method = "lsalsa"
     learned = True
+    #: While loosened, the logs of factors on α/μ and on 1/μ, which leave μS as it is.
+    nudge: nn.Parameter | None
 
     def __init__(
         self,
@@ -27,9 +32,39 @@ class Lsalsa(Salsa):
         super().__init__(dictionary, depth=depth, alpha=alpha, mu=mu)
         self.options["symmetric"] = bool(symmetric)
         self.entry.requires_grad_(not symmetric)
+        self.register_parameter("nudge", None)
 
     def splitting(self) -> Tensor:
         return (self.mixing + self.mixing.T) / 2 if self.options["symmetric"] else self.mixing
+
+    def constants(self) -> tuple[Tensor, Weight]:
+        if self.nudge is None:
+            return super().constants()
+        factor, weight = self.nudge.exp()
+        return factor * self.threshold, weight
+
+    def loosen(self) -> None:
+        self.nudge = nn.Parameter(self.atoms.new_zeros(2))
+
+    @torch.no_grad()
+    def settle(self) -> None:
+        if self.nudge is not None:
+            (factor, weight), self.nudge = self.nudge.exp().tolist(), None
+            self.mu /= weight
+            self.options |= {"alpha": self._scaled_alphas(factor / weight), "mu": self.mu}
+            self.threshold = factor * self.threshold
+            self.mixing.mul_(weight)
+
+    @torch.no_grad()
+    def deepened(self, depth: int) -> Self:
+        """The learned problem with a larger μ, and so more and shorter steps."""
+        mu = self.mu * depth / self.depth
+        deeper = self._rebuilt(depth, mu=mu)
+        deeper.entry.copy_(self.entry)
+        splitting = self.splitting().cpu().double()
+        shift = torch.eye(len(splitting)) + (mu - self.mu) * splitting
+        deeper.mixing.copy_(torch.linalg.solve_ex(shift, splitting).result)
+        return deeper
 
     def step_sizes(self) -> dict[str, float]:
         d, size = self.dictionary, 1 / math.sqrt(self.depth)
@@ -37,4 +72,5 @@ class Lsalsa(Salsa):
         return {
             "entry": 25 * size * math.sqrt(d.atom_energy) / max(100, d.n_features),
             "mixing": 7 * size / (self.mu * max(100, d.n_atoms)),
+            "nudge": 0.02,
         }

@@ -1,12 +1,25 @@
 import math
-from itertools import islice
+from typing import Self
 
 import torch
 from torch import Tensor
 
 from lsalsa.dictionary import Alpha, Dictionary
-from lsalsa.encoders.plan import Layer, Plan, Sum
+from lsalsa.encoders.plan import Layers, Plan
 from lsalsa.encoders.salsa_plus import SalsaPlus
+
+#: With the feasible start, μ as a share of an atom's energy.
+_START_MU = 0.1
+
+
+def start_helps(dictionary: Dictionary) -> bool:
+    """Whether many signed atoms share a direction that holds a quarter of their energy.
+
+    So it is on photographs, but not on digits. On non-negative spectra the start gains nothing.
+    """
+    if dictionary.constraint or dictionary.n_atoms < 32 or not dictionary.penalties().all():
+        return False
+    return dictionary.lipschitz > 0.25 * dictionary.n_atoms * dictionary.atom_energy
 
 
 class LsalsaPlus(SalsaPlus):
@@ -18,6 +31,8 @@ class LsalsaPlus(SalsaPlus):
 
     The code is gain · soft(v; θ). The memory s starts out as the previous state, with no weight;
     training turns it into momentum.
+
+    ``feasible_start`` is on by default where ``start_helps``.
     """
 
     method = "lsalsa_plus"
@@ -34,8 +49,12 @@ class LsalsaPlus(SalsaPlus):
         alpha: Alpha | None = None,
         mu: float | None = None,
         relaxation: float = 1.8,
-        feasible_start: bool = False,
+        feasible_start: bool | None = None,
     ) -> None:
+        if feasible_start is None:
+            feasible_start = start_helps(dictionary)
+        if feasible_start and mu is None:
+            mu = _START_MU * dictionary.atom_energy
         super().__init__(
             dictionary,
             depth=depth,
@@ -44,6 +63,7 @@ class LsalsaPlus(SalsaPlus):
             relaxation=relaxation,
             feasible_start=feasible_start,
         )
+        self.options["feasible_start"] = bool(feasible_start)
         rho, n_atoms = self.relaxation, dictionary.n_atoms
         gains = torch.tensor([[2 * rho, -rho, 0, 0], [-rho, 1, 0, rho], [0, 1, 0, 0]])
         self._hold("gains", gains[..., None].expand(self.depth, 3, 4, n_atoms), learned=True)
@@ -67,18 +87,27 @@ class LsalsaPlus(SalsaPlus):
         return self.gain() * self.soft(v + g, thresholds[-1])
 
     def fold(self) -> Plan:
-        *thresholds, last = self.thresholds().unbind()
-        gains = iter(self.gains.flatten(0, 2).unbind())
-        layers = [Layer(theta, *(Sum(*islice(gains, 4)) for _ in range(3))) for theta in thresholds]
+        thresholds, last = self.thresholds().split(self.depth)
+        layers = Layers(torch.cat([thresholds[:, None], self.gains.flatten(1, 2)], dim=1))
         return Plan(
             self.entry,
             self.mixing,
             layers,
-            last,
+            last[0],
             self.gain(),
             nonnegative=self.nonnegative,
             start=self.start(),
         )
+
+    @torch.no_grad()
+    def deepened(self, depth: int) -> Self:
+        """The middle layer is repeated: the first and the last have jobs of their own."""
+        deeper, weights, middle = self._rebuilt(depth), self.state_dict(), self.depth // 2
+        origins = sorted([*range(self.depth), *[middle] * (depth - self.depth)])
+        weights["gains"] = self.gains[origins]
+        weights["log_thresholds"] = self.log_thresholds[[*origins, self.depth]]
+        deeper.load_state_dict(weights)
+        return deeper
 
     def step_sizes(self) -> dict[str, float]:
         # The deeper it is, the closer to the optimum it starts, and the less it should move.

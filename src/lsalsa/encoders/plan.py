@@ -15,9 +15,10 @@ and every shrinkage is soft(v + g; θ).
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from itertools import groupby
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -32,6 +33,8 @@ from lsalsa.kernels.threads import map_rows
 from lsalsa.kernels.vectors import HAS_BFLOAT16
 
 Weight: TypeAlias = float | Tensor
+#: How many times smaller than other blocks those of a CPU are.
+_CPU_SHARE = 32
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,32 @@ class Layer:
     feed: Sum  # z
     carry: Sum  # r
     memory: Sum = Sum()  # s
+
+    def rows(self) -> Tensor:
+        """(13, n_atoms): the threshold and the three sums' weights, as the kernels read them."""
+        like, weights = self.threshold, self.feed.weights + self.carry.weights + self.memory.weights
+        numbers = [0.0, *(0.0 if isinstance(each, Tensor) else each for each in weights)]
+        rows = like.new_tensor(numbers)[:, None].expand(-1, len(like)).clone()
+        for index, weight in enumerate((like, *weights)):
+            if isinstance(weight, Tensor):
+                rows[index] = weight
+        return rows
+
+
+@dataclass(frozen=True)
+class Layers(Sequence[Layer]):
+    """Layers that each have their own weights, in one (n_layers, 13, n_atoms) ``table``."""
+
+    table: Tensor
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return Layers(self.table[at])
+        threshold, *weights = self.table[at]
+        return Layer(threshold, Sum(*weights[:4]), Sum(*weights[4:8]), Sum(*weights[8:]))
 
 
 @dataclass(frozen=True)
@@ -85,18 +114,13 @@ class Plan:
     def reach(self) -> float:
         return math.inf if self.nonnegative else 0.0
 
-    def layer_rows(self) -> list[Weight]:
-        """The 13 rows of each layer, in the order that the kernels read them."""
-        return [
-            weight
-            for layer in self.layers
-            for weight in (
-                layer.threshold,
-                *layer.feed.weights,
-                *layer.carry.weights,
-                *layer.memory.weights,
-            )
-        ]
+    def table(self) -> Tensor:
+        """The ``rows`` of each layer, and of one more, whose z is the code."""
+        last = Layer(self.threshold, Sum(u=self.gain), Sum())
+        if isinstance(self.layers, Layers):
+            return torch.cat([self.layers.table, last.rows()[None]])
+        runs = [list(same) for _, same in groupby([*self.layers, last], id)]
+        return torch.cat([same[0].rows().expand(len(same), -1, -1) for same in runs])
 
     def runner(self, precision: str = "float32") -> "CompiledRunner | TorchRunner":
         """Where bfloat16 is asked for and cannot be had, the plan's own precision serves."""
@@ -124,9 +148,10 @@ class CompiledRunner:
         self.output = self._table(
             [plan.threshold, plan.gain, 1 / plan.start.bounds if plan.start else 0]
         )
-        self.layers = self._table(plan.layer_rows()).reshape(-1, 13, self.output.shape[1])
+        rows = arrays.to_numpy(plan.table()[:-1]).reshape(-1, self.n_atoms)
+        self.layers = self._table(rows).reshape(-1, 13, self.output.shape[1])
 
-    def _table(self, rows: Sequence[Weight]) -> np.ndarray:
+    def _table(self, rows: Sequence[Weight] | np.ndarray) -> np.ndarray:
         table = aligned_zeros(len(rows), self.n_atoms, np.empty(0, self.dtype))
         for line, weight in zip(table, rows, strict=True):
             line[: self.n_atoms] = arrays.to_numpy(weight)
@@ -149,24 +174,21 @@ class CompiledRunner:
         return codes
 
 
-class TorchRunner:
-    """Runs a plan on the device that holds it, leaving out the terms whose weight is zero."""
+class BlockRunner:
+    """Runs ``encode`` on blocks of signals, on the device of the (n_atoms, ...) tensor ``like``."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, encode: Callable[[Tensor], Tensor], like: Tensor) -> None:
+        self.encode, self.like = encode, like
 
     def __call__(self, signals: Array) -> Tensor:
-        entry = self.plan.entry
-        on_device = isinstance(signals, Tensor) and signals.device == entry.device
-        home = entry.device if on_device else "cpu"
-        codes = entry.new_empty((len(signals), entry.shape[1]), device=home)
-        buffers: list[Tensor] = []
+        like = self.like
+        on_device = isinstance(signals, Tensor) and signals.device == like.device
+        codes = like.new_empty(
+            (len(signals), len(like)), device=like.device if on_device else "cpu"
+        )
         with torch.no_grad():
-            for at in arrays.blocks(*codes.shape):
-                block = arrays.to_tensor(signals[at], entry.dtype, entry.device)
-                if not buffers or len(buffers[0]) != len(block):
-                    buffers = self.buffers(len(block))
-                codes[at] = self.run(block, buffers)
+            for at in self.blocks(*codes.shape):
+                codes[at] = self.encode(arrays.to_tensor(signals[at], like.dtype, like.device))
         if (
             codes.numel()
             and not codes.is_meta
@@ -174,6 +196,27 @@ class TorchRunner:
         ):
             _explain_overflow(signals)
         return codes
+
+    def blocks(self, n_rows: int, n_atoms: int) -> Iterable[slice]:
+        """On a CPU, small enough for the cache."""
+        return arrays.blocks(n_rows, n_atoms * (_CPU_SHARE if self.like.is_cpu else 1))
+
+
+class TorchRunner:
+    """Runs a plan on the device that holds it, leaving out the terms whose weight is zero."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def __call__(self, signals: Array) -> Tensor:
+        buffers: list[Tensor] = []
+
+        def encode(block: Tensor) -> Tensor:
+            if not buffers or len(buffers[0]) != len(block):
+                buffers[:] = self.buffers(len(block))
+            return self.run(block, buffers)
+
+        return BlockRunner(encode, self.plan.mixing)(signals)
 
     def buffers(self, n_rows: int) -> list[Tensor]:
         """Whole tensors: under macOS 14, MPS writes a product wrongly into a slice of one."""

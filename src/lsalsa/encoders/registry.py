@@ -4,10 +4,12 @@ import inspect
 from typing import Any
 
 from lsalsa.dictionary import Dictionary
+from lsalsa.encoders.alista import Alista
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.fista import Fista
 from lsalsa.encoders.ista import Ista
 from lsalsa.encoders.lista import Lista
+from lsalsa.encoders.lista_cpss import ListaCpss
 from lsalsa.encoders.lsalsa import Lsalsa
 from lsalsa.encoders.lsalsa_plus import LsalsaPlus
 from lsalsa.encoders.salsa import Salsa
@@ -17,7 +19,18 @@ from lsalsa.errors import InputError
 
 METHODS: dict[str, type[Encoder]] = {
     kind.method: kind
-    for kind in (Ista, Fista, Salsa, Lista, Lsalsa, SalsaPlus, LsalsaPlus, Separator)
+    for kind in (
+        Ista,
+        Fista,
+        Salsa,
+        Lista,
+        Lsalsa,
+        SalsaPlus,
+        LsalsaPlus,
+        Separator,
+        ListaCpss,
+        Alista,
+    )
 }
 
 

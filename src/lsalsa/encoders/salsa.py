@@ -7,7 +7,7 @@ from torch import Tensor
 from lsalsa.arrays import check_positive
 from lsalsa.dictionary import Alpha, Dictionary
 from lsalsa.encoders.base import Encoder
-from lsalsa.encoders.plan import Layer, Plan, Sum
+from lsalsa.encoders.plan import Layer, Plan, Sum, Weight
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,16 @@ class Salsa(Encoder):
         """Sᵀ, which multiplies rows."""
         return self.mixing
 
+    def constants(self) -> tuple[Tensor, Weight]:
+        """The threshold, and the weight of Wy in the update of x."""
+        return self.threshold, 1.0
+
     def iterates(self, signals: Tensor) -> Iterator[Iterate]:
-        splitting = self.splitting()
-        x = b = signals @ self.entry
-        d = torch.zeros_like(b)
+        splitting, (threshold, weight) = self.splitting(), self.constants()
+        x = signals @ self.entry
+        b, d = weight * x, torch.zeros_like(x)
         for _ in range(self.depth):
-            u = self.soft(x + d, self.threshold)
+            u = self.soft(x + d, threshold)
             difference = u - d
             x = b.add(difference, alpha=self.mu) @ splitting
             d = x - difference
@@ -69,15 +73,13 @@ class Salsa(Encoder):
     def forward(self, signals: Tensor) -> Tensor:
         for iterate in self.iterates(signals):
             x = iterate.x + iterate.d if "unbiased" in self.options else iterate.x
-        return self.soft(x, self.threshold)
+        return self.soft(x, self.constants()[0])
 
     def fold(self) -> Plan:
         # The state is v = x + d and the memory is s = x − d, so u − d = u − v/2 + s/2. That is
         # the next memory, and the next state is 2x minus it. The last layer leaves x alone.
-        mu, memory = self.mu, Sum(u=1, v=-0.5, s=0.5)
-        inner = Layer(self.threshold, Sum(2 * mu, -mu, mu, 2), Sum(-1, 0.5, -0.5), memory)
-        last = Layer(self.threshold, Sum(mu, -mu / 2, mu / 2, 1), Sum())
+        mu, memory, (threshold, weight) = self.mu, Sum(u=1, v=-0.5, s=0.5), self.constants()
+        inner = Layer(threshold, Sum(2 * mu, -mu, mu, 2 * weight), Sum(-1, 0.5, -0.5), memory)
+        last = Layer(threshold, Sum(mu, -mu / 2, mu / 2, weight), Sum())
         layers = [inner] * (self.depth - 1) + [inner if "unbiased" in self.options else last]
-        return Plan(
-            self.entry, self.splitting(), layers, self.threshold, nonnegative=self.nonnegative
-        )
+        return Plan(self.entry, self.splitting(), layers, threshold, nonnegative=self.nonnegative)

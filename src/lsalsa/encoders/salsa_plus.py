@@ -57,11 +57,11 @@ class SalsaPlus(Encoder):
 
     @property
     def matmuls(self) -> int:
-        return super().matmuls + ("feasible_start" in self.options)
+        return super().matmuls + self.options.get("feasible_start", False)
 
     def start(self) -> Start | None:
         """A free atom gets no offset: at the optimum, the residual has no part along it."""
-        if "feasible_start" not in self.options:
+        if not self.options.get("feasible_start"):
             return None
         pays = self.threshold > 0
         return Start(self.atoms.T * (pays / self.mu), self.threshold.where(pays, 1))

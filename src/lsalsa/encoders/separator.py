@@ -38,7 +38,10 @@ class Separator(LsalsaPlus):
             raise InputError("a separator needs two or more sources; use Dictionary.concat")
         if not all(dictionary.alphas()):
             raise InputError("a separator takes the data's scale from alpha; give one above zero")
-        super().__init__(dictionary, depth=depth, alpha=alpha, mu=mu, relaxation=relaxation)
+        super().__init__(
+            dictionary, depth=depth, alpha=alpha, mu=mu, relaxation=relaxation, feasible_start=False
+        )
+        del self.options["feasible_start"]
         width = dictionary.n_features
         self._hold("linear", torch.eye(width).repeat(1, others) / (others + 1), learned=True)
         self._hold("bias", torch.zeros(others * width), learned=True)

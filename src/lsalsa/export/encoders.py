@@ -9,10 +9,13 @@ from lsalsa import arrays
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.plan import Plan, Sum
 from lsalsa.encoders.separator import Separator
+from lsalsa.errors import InputError
 from lsalsa.export.graph import INPUT, Graph
 
 
 def encoder_graph(encoder: Encoder) -> Graph:
+    if not encoder.folds:
+        raise InputError(f"{encoder.method} cannot be exported; use lista or lsalsa_plus")
     dictionary = encoder.dictionary
     graph = Graph([dictionary.n_features])
     codes = _encode(graph, encoder.fold())

@@ -21,8 +21,10 @@ def recombine_rows(
 
 
 @kernel
-def recombine_rows_gradient(layer: np.ndarray, reach: float, given: Arrays, slopes: Arrays) -> None:
-    n_rows, width = given[0].shape
+def recombine_rows_gradient(
+    layer: np.ndarray, reach: float, given: Arrays, slopes: Arrays, width: int
+) -> None:
+    n_rows = len(given[0])
     for first in range(0, n_rows, _GROUP_ROWS):
         last = min(first + _GROUP_ROWS, n_rows)
         for column in range(0, width, VECTOR_BYTES // layer.itemsize):

@@ -11,6 +11,8 @@ BLOCK_ROWS = 16 * TILE_ROWS
 
 _tall1, _tall2, _tall3, _tall4 = (tile(TILE_ROWS, width) for width in (1, 2, 3, 4))
 _flat1, _flat2, _flat3, _flat4 = (tile(1, width) for width in (1, 2, 3, 4))
+_outer1, _outer2, _outer3, _outer4 = (tile(TILE_ROWS, width, True) for width in (1, 2, 3, 4))
+_outer_row = tile(1, 1, True)
 
 
 @kernel
@@ -87,3 +89,37 @@ def add_product(
                 _flat2(left, row, panel, out, column)
             else:
                 _flat1(left, row, panel, out, column)
+
+
+@kernel
+def add_outer_products(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """``out += left[:, :n].T @ right[:, :n]``, for the n rows of ``out``, from ``aligned_zeros``.
+
+    Operands in bfloat16 come from ``pair_rows``.
+    """
+    lanes, width = VECTOR_BYTES // out.itemsize, len(out)
+    whole = width - width % TILE_ROWS
+    for column in range(0, width, TILE_VECTORS * lanes):
+        vectors = min(TILE_VECTORS, (width - column + lanes - 1) // lanes)
+        for row in range(0, whole, TILE_ROWS):
+            if vectors == 4:
+                _outer4(left, row, right, out, column)
+            elif vectors == 3:
+                _outer3(left, row, right, out, column)
+            elif vectors == 2:
+                _outer2(left, row, right, out, column)
+            else:
+                _outer1(left, row, right, out, column)
+    for row in range(whole, width):
+        for column in range(0, width, lanes):
+            _outer_row(left, row, right, out, column)
+
+
+@kernel
+def pair_rows(rows: np.ndarray, paired: np.ndarray) -> None:
+    """Round an even number of float32 ``rows``, and put each two in one, entry beside entry."""
+    bits, pairs = rows.view(np.uint32), paired.view(np.uint32)
+    half, upper = np.uint32(0x8000), np.uint32(0xFFFF0000)
+    for i in range(len(pairs)):
+        for j in range(bits.shape[1]):
+            pairs[i, j] = np.uint32(bits[2 * i, j] + half) >> 16 | bits[2 * i + 1, j] + half & upper

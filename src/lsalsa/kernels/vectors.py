@@ -118,8 +118,11 @@ class Emitter:
         return builder.fsub(value, clamped)
 
 
-def tile(n_rows: int, n_vectors: int) -> Any:
-    """Make ``add(left, row, panel, out, column)``: a tile of ``out`` += ``left`` @ ``panel``."""
+def tile(n_rows: int, n_vectors: int, transposed: bool = False) -> Any:
+    """Make ``add(left, row, panel, out, column)``: a tile of ``out`` += ``left`` @ ``panel``.
+
+    If ``transposed``, it is ``left.T`` @ ``panel``, and the panel is as wide as ``out``.
+    """
 
     @typed_intrinsic
     def add(_: Any, left: Any, row: Any, panel: Any, out: Any, column: Any) -> Any:
@@ -136,10 +139,12 @@ def tile(n_rows: int, n_vectors: int) -> Any:
             inner = context.make_array(panel)(context, builder, values[2]).shape
             step = values[4].type(2 if panel.dtype == _BFLOAT16 else 1)
             accumulate = emit.accumulate_pairs if panel.dtype == _BFLOAT16 else emit.accumulate
+            columns = [builder.add(values[4], j) if transposed else j for j in offsets]
             with cgutils.for_range(builder, builder.extract_value(inner, 0)) as loop:
-                weights = [emit.load(b, loop.index, builder.mul(j, step)) for j in offsets]
+                weights = [emit.load(b, loop.index, builder.mul(j, step)) for j in columns]
                 for i, line in zip(rows, sums, strict=True):
-                    entry = emit.broadcast(a, i, builder.mul(loop.index, step))
+                    line_of, place = (loop.index, i) if transposed else (i, loop.index)
+                    entry = emit.broadcast(a, line_of, builder.mul(place, step))
                     for weight, total in zip(weights, line, strict=True):
                         accumulate(entry, weight, total)
             for line, targets in zip(sums, places, strict=True):

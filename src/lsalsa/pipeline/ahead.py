@@ -8,7 +8,8 @@ only the cell's own stage turns it into an output, and the numbers are the same 
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,11 @@ from lsalsa.devices import choose_device
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, read_json
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
+from lsalsa.pipeline.cells import shallower_depths
 from lsalsa.pipeline.dependencies import entry
 from lsalsa.pipeline.params import Params
-from lsalsa.pipeline.resume import fingerprint, saved_progress
-from lsalsa.pipeline.steps.tuning import tune
+from lsalsa.pipeline.resume import progress_folder, saved_progress
+from lsalsa.pipeline.steps.tuning import Shallower, tune
 
 #: Weights in a model's two matrices, up to which it takes one thread.
 _SMALL = 1 << 19
@@ -30,6 +32,8 @@ _SMALL = 1 << 19
 
 @dataclass(frozen=True)
 class _Work:
+    """One seed of one cell."""
+
     params: Params
     files: Artifacts
     method: str
@@ -37,63 +41,95 @@ class _Work:
 
     @property
     def name(self) -> str:
-        return f"{self.files.experiment}-{self.method}-{self.depth}"
+        return f"{self.files.name}-{self.method}-{self.depth}"
 
-    @property
+    @cached_property
     def key(self) -> tuple[str, Any, list[Path]]:
-        settings = entry(self.params, "search", self.method)
+        settings = entry(self.params, "search", self.method, self.depth)
         return f"search@{self.name}", settings, [self.files.path("codes/digest.json")]
+
+    @cached_property
+    def shallower(self) -> "_Work | None":
+        """The cell that this one starts from."""
+        depths = shallower_depths(self.params, self.method, self.depth)
+        halves = self.params.budget.search.of(len(self.files.sources) > 1).strategy == "halving"
+        return replace(self, depth=depths[-1]) if depths and halves else None
 
     def lock(self) -> BaseFileLock:
         return FileLock(ROOT / "_locks" / self.name)
 
-    def is_current(self) -> bool:
-        """Whether DVC is likely to skip it. A wrong guess costs only time."""
-        return (self.files.cell(self.method, self.depth) / f".{fingerprint(*self.key)}").exists()
+    def made(self) -> Path | None:
+        """Where its result lies, as an output or as progress, if that is current."""
+        progress, output = progress_folder(*self.key), self.files.cell(self.method, self.depth)
+        places = (output, progress / "cell")
+        return next((place for place in places if (place / f".{progress.name}").exists()), None)
+
+    def read(self) -> Shallower:
+        """DVC cannot order a matrix by depth, so a cell that is needed is made, if it must be."""
+        with self.lock():
+            # DVC may be storing the output at this moment.
+            with suppress(OSError, InputError):
+                if folder := self.made():
+                    return Shallower.read(folder)
+            with saved_progress(*self.key, ahead=True) as progress:
+                return Shallower.read(self.finish(progress))
 
     def finish(self, progress: Path) -> Path:
         if not (done := progress / "cell").exists():
-            threads = torch.get_num_threads()
+            start, threads = self.shallower and self.shallower.read(), torch.get_num_threads()
             torch.set_num_threads(1 if _is_small(self.params, self.files) else threads)
             try:
                 with atomic_folder(done) as out:
-                    tune(self.params, self.files, self.method, self.depth, progress, out)
+                    tune(self.params, self.files, self.method, self.depth, progress, out, start)
                     (out / f".{progress.name}").touch()
             finally:
                 torch.set_num_threads(threads)
         return done
 
 
+def _seeds_of(params: Params, files: Artifacts, method: str, depth: int) -> list[_Work]:
+    return [
+        _Work(each, replace(files, replica=each.replica), method, depth)
+        for each in params.replicas()
+    ]
+
+
 def make_cell(params: Params, files: Artifacts, method: str, depth: int) -> None:
-    work = _Work(params, files, method, depth)
-    lock, others = work.lock(), work_ahead(params, files, method, depth)
-    # While another core is at this cell, this one takes a later cell.
-    while _is_taken(lock) and next(others, None):
-        pass
-    with lock, saved_progress(*work.key) as progress:
-        done = work.finish(progress)
-        with atomic_folder(files.cell(method, depth)) as out:
-            shutil.copytree(done, out, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    found = read_json(files.cell(method, depth) / "result.json")
-    error, trials = min(found["validation"]), len(found["trials"])
-    print(f"{work.name}: validation error {error:.4g} after {trials} trials")
+    others = work_ahead(params, files, method, depth)
+    with atomic_folder(files.cell(method, depth)) as out:
+        for work in _seeds_of(params, files, method, depth):
+            # While another core is at this cell, this one takes a later cell.
+            while _is_taken(work.lock()) and next(others, None):
+                pass
+            with work.lock(), saved_progress(*work.key) as progress:
+                done, place = work.finish(progress), work.files.within(out)
+                shutil.copytree(done, place, dirs_exist_ok=True, copy_function=shutil.copyfile)
+            found = read_json(place / "result.json")
+            error, trials = min(found["validation"]), len(found["trials"])
+            print(f"{work.name}: validation error {error:.4g} after {trials} trials")
 
 
 def work_ahead(params: Params, files: Artifacts, method: str, depth: int) -> Iterator[str]:
-    """Finish the later cells that nobody else has taken, yielding the name of each."""
+    """Finish the later work that nobody else has taken, yielding the name of each piece."""
     cells, trainer = params.cells(files.experiment), params.trainer
     here = (params.workers.address, trainer.devices, trainer.strategy) == ("local", 1, "auto")
     if not (here and (method, depth) in cells and _is_small(params, files)):
         return
-    for cell in cells[cells.index((method, depth)) + 1 :]:
-        work = _Work(params, files, *cell)
+    later = cells[cells.index((method, depth)) :]
+    waiting = [work for cell in later for work in _seeds_of(params, files, *cell)][1:]
+    while ready := next(filter(_is_ready, waiting), None):
+        waiting.remove(ready)
         # A cell that fails does so again in its own stage, which says why.
-        with suppress(Timeout, InputError), work.lock().acquire(blocking=False):
-            if work.is_current():
+        with suppress(Timeout, InputError), ready.lock().acquire(blocking=False):
+            if ready.made():
                 continue
-            with saved_progress(*work.key, ahead=True) as progress:
-                work.finish(progress)
-        yield work.name
+            with saved_progress(*ready.key, ahead=True) as progress:
+                ready.finish(progress)
+        yield ready.name
+
+
+def _is_ready(work: _Work) -> bool:
+    return work.shallower is None or work.shallower.made() is not None
 
 
 def _is_taken(lock: BaseFileLock) -> bool:

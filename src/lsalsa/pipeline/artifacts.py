@@ -14,13 +14,27 @@ from lsalsa.signals.rows import Mixtures, Rows, Stored, Subset
 
 @dataclass(frozen=True)
 class Artifacts:
+    """The first seed's files stand in each stage's output, and those of other seeds below them."""
+
     experiment: str
+    replica: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.experiment}+{self.replica}" if self.replica else self.experiment
 
     def path(self, name: str) -> Path:
-        return ROOT / self.experiment / name
+        if self.replica and name == "dictionary.safetensors":
+            return ROOT / self.experiment / "dictionaries" / f"{self.replica}.safetensors"
+        output, _, rest = name.partition("/")
+        return self.within(ROOT / self.experiment / output) / rest
 
     def cell(self, method: str, depth: int) -> Path:
-        return self.path(f"encoders/{method}-{depth}")
+        return self.within(ROOT / self.experiment / "encoders" / f"{method}-{depth}")
+
+    def within(self, output: Path) -> Path:
+        # No source's name has a plus.
+        return output / f"+{self.replica}" if self.replica else output
 
     @cached_property
     def meta(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """One (method, depth) of an experiment: what it searches over, and how long it trains."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from lsalsa.encoders.registry import METHODS, method_options
 from lsalsa.pipeline.params import Effort, Method, Params, Search, Space
@@ -9,8 +9,9 @@ from lsalsa.training.recipe import Recipe
 from lsalsa.training.search import Point
 
 #: The methods that the paper compares, and those of them that it gives one α for all sources.
-_PUBLISHED, _ONE_ALPHA = ("ista", "fista", "lista", "salsa", "lsalsa"), ("ista", "fista", "lista")
-_TRAINING = ("learning_rate", "batch_size", "decay")
+_ONE_ALPHA = ("ista", "fista", "lista", "lista_fixed")
+_PUBLISHED = (*_ONE_ALPHA, "salsa", "lsalsa")
+_MOST_BATCHES = 3
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Cell:
     n_atoms: int
     n_features: int
     seed: int
+    #: The settings of a point that belong to its training, and not to its encoder.
+    training: ClassVar = ("learning_rate", "batch_size", "decay")
 
     @classmethod
     def of(
@@ -45,6 +48,10 @@ class Cell:
         return METHODS[self.encoder].learned
 
     @property
+    def halves(self) -> bool:
+        return self.learned and self.search.strategy == "halving"
+
+    @property
     def budget(self) -> int | None:
         """The number of trials, or None for the whole grid."""
         if self.search.strategy == "grid":
@@ -54,7 +61,7 @@ class Cell:
     def space(self) -> dict[str, list[float]]:
         """The lists that apply, with the setting that matters most first."""
         given = self.method.space
-        lists = {name: getattr(given, name) for name in _TRAINING if self.learned}
+        lists = {name: getattr(given, name) for name in self.training if self.learned}
         space = {"learning_rate": lists.pop("learning_rate", None)}
         space["mu"] = given.mu if "mu" in method_options(self.encoder) else None
         stars = {f"alpha.{name}": [star] for name, star in self.alphas.items()}
@@ -63,29 +70,39 @@ class Cell:
         for key, values in stars.items():
             scaled = {scale * star for scale in given.alpha_scale or () for star in values}
             space[key] = list({*(given.alpha or ()), *scaled, *values})
+        space["support"] = given.support if "support" in method_options(self.encoder) else None
+        if sizes := lists.get("batch_size"):
+            growth = min(_MOST_BATCHES, max(1, self.search.batch_layers / (self.depth + 1)))
+            lists["batch_size"] = [round(growth * size) for size in sizes]
         return {name: sorted(values) for name, values in (space | lists).items() if values}
 
     def options(self, point: Point) -> dict[str, Any]:
         """Keywords of ``make_encoder``."""
         alpha = [point.get("alpha") or point[f"alpha.{name}"] for name in self.alphas]
-        return {**self.method.options, "alpha": alpha} | (
-            {"mu": point["mu"]} if "mu" in point else {}
-        )
+        searched = {name: point[name] for name in ("mu", "support") if name in point}
+        return {**self.method.options, "alpha": alpha, **searched}
 
-    def recipe(self, point: Point, effort: Effort) -> Recipe:
-        settings: dict[str, Any] = {name: point[name] for name in _TRAINING if name in point}
-        steps = None
+    def recipe(self, point: Point, effort: Effort, multiple: int = 1) -> Recipe:
+        """The training of a point, made ``multiple`` times as long."""
+        settings: dict[str, Any] = {name: point[name] for name in self.training if name in point}
+        if "learning_rate" in settings:
+            # A longer run does better with smaller steps.
+            settings["learning_rate"] *= multiple**-0.4
+        length: float | None = effort.steps
         if effort.seconds is not None:
-            cost = self.step_seconds(settings.get("batch_size", Recipe.batch_size))
-            share = self.method.effort if effort is self.search.final else 1
-            steps = max(effort.epochs, round(share * effort.seconds / cost))
+            size = settings.get("batch_size", Recipe.batch_size)
+            length = effort.seconds / self.step_seconds(size)
+        share = self.method.effort if effort is self.search.final else 1
+        steps = length and multiple * max(effort.epochs, round(share * length))
         return Recipe(
             self.method.optimizer,
             **settings,
-            max_steps=steps,
-            epochs=effort.epochs,
+            max_steps=int(steps) if steps else None,
+            epochs=effort.epochs * (1 if steps else multiple),
             patience=effort.patience,
             seed=self.seed,
+            refine=self.halves and self.method.optimizer == "soap",
+            gradients=self.search.gradients,
         )
 
     def flops(self) -> float:
@@ -95,11 +112,19 @@ class Cell:
         return 2 * (atoms * (features + self.depth * atoms) + head * (self.encoder == "separator"))
 
     def step_seconds(self, batch_size: float) -> float:
-        """A training step on a nominal two-core CPU.
+        """What a step counts for in a budget that is given in seconds.
 
-        Budgets are turned into steps by this formula and never by a clock, so that a seed gives
-        the same result however busy the machine is, and all methods get the same steps.
+        It is a fixed formula and no clock, so that a seed gives the same result on any machine.
         """
         weights = self.n_atoms * (self.n_atoms + self.n_features)
         layers = self.depth * (1.5e-4 + 7e-9 * batch_size * self.n_atoms)
         return 2.5e-3 + 5e-9 * weights + layers + 3 * batch_size * self.flops() / 130e9
+
+
+def shallower_depths(params: Params, method: str, depth: int) -> list[int]:
+    """Those that a cell may build on, in some experiment: the last of them, and it on the rest."""
+    search, kind = params.budget.search, METHODS.get(params.encoder_of(method))
+    halves = "halving" in (search.single.strategy, search.mixture.strategy)
+    return sorted(
+        t for t in params.depths(method) if t < depth and halves and kind and kind.learned
+    )

@@ -9,27 +9,30 @@ import ast
 import hashlib
 from collections.abc import Iterable
 from functools import cache, reduce
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, read_json, write_json
 from lsalsa.pipeline import ROOT
+from lsalsa.pipeline.cells import shallower_depths
 from lsalsa.pipeline.params import Params
 
 _FOLDER, _SOURCE = ROOT / "_plan", Path(__file__).parents[2]
-_CELLS = ("run.seed", "run.methods", "run.depths", "run.separator_depths")
+_SEEDS = ("run.seed", "run.seeds")
+_CELLS = (*_SEEDS, "run.methods", "run.depths", "run.separator_depths")
 #: ``name`` is the method for a search, and otherwise the experiment. Where work runs is left out.
 KEYS = {
-    "data": ("run.seed", "experiments.{name}", "budgets.{budget}.data"),
+    "data": (*_SEEDS, "experiments.{name}", "budgets.{budget}.data"),
     "dictionary": (
-        "run.seed",
+        *_SEEDS,
         "experiments.{name}.sources",
         "experiments.{name}.constraint",
         "budgets.{budget}.dictionary",
     ),
     "codes": ("experiments.{name}", "budgets.{budget}.targets"),
-    "search": ("run.seed", "methods.{name}", "budgets.{budget}.search", "trainer.precision"),
+    "search": (*_SEEDS, "methods.{name}", "budgets.{budget}.search", "trainer.precision"),
     "evaluate": (*_CELLS, "run.budget", "experiments.{name}"),
     "timing": (*_CELLS, "budgets.{budget}.timing", "trainer.accelerator"),
     "benchmark": ("run.seed", "benchmarks.{name}"),
@@ -44,29 +47,38 @@ PLUMBING = {
 
 def write_plan(params: Params) -> None:
     run = params.run
-    methods = [*run.methods, *(["separator"] if run.separator_depths else [])]
+    cells = [
+        *product(run.methods, map(str, run.depths)),
+        *product(["separator"], map(str, run.separator_depths)),
+    ]
     with atomic_folder(_FOLDER) as out:
         for stage in KEYS:
-            for name in {"search": methods, "benchmark": run.benchmarks}.get(
-                stage, run.experiments
-            ):
-                write_json(out / f"{stage}@{name}.json", entry(params, stage, name))
+            names = run.benchmarks if stage == "benchmark" else run.experiments
+            for subject in cells if stage == "search" else zip(names):
+                write_json(out / _file_name(stage, *subject), entry(params, stage, *subject))
 
 
-def confirm(params: Params, stage: str, name: str) -> None:
+def _file_name(stage: str, *subject: str) -> str:
+    return f"{stage}@{'-'.join(subject)}.json"
+
+
+def confirm(params: Params, stage: str, *subject: str) -> None:
     """DVC would file a result under the plan's settings, whatever it was made with."""
-    planned = _FOLDER / f"{stage}@{name}.json"
-    if planned.exists() and read_json(planned) != entry(params, stage, name):
+    planned = _FOLDER / _file_name(stage, *subject)
+    if planned.exists() and read_json(planned) != entry(params, stage, *subject):
         raise InputError(
             f"the params or the code of {stage} have changed since the stage `check` ran; "
             "run `dvc repro` again, or `dvc repro check` before a single stage"
         )
 
 
-def entry(params: Params, stage: str, name: str) -> dict[str, Any]:
+def entry(params: Params, stage: str, name: str, depth: int | str = 0) -> dict[str, Any]:
+    """``depth`` is a search's."""
     values = params.model_dump(mode="json")
     keys = (key.format(name=name, budget=params.run.budget) for key in KEYS[stage])
     found = {key: reduce(lambda at, part: at.get(part, {}), key.split("."), values) for key in keys}
+    if stage == "search":
+        found["shallower"] = shallower_depths(params, name, int(depth))
     return found | {"code": code_digest(stage)}
 
 

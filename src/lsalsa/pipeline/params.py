@@ -28,6 +28,8 @@ from lsalsa.pipeline.schema import (
     known_keys,
 )
 
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
 
 class Run(Section):
     experiments: Distinct[Name]
@@ -37,7 +39,9 @@ class Run(Section):
     depths: Some[Depth]
     separator_depths: Distinct[Depth]
     budget: Name
-    seed: Annotated[int, Field(ge=0, lt=2**32)]
+    seed: Seed
+    #: The whole run is repeated with each of these added to ``seed``.
+    seeds: Some[Seed] = [0]  # noqa: RUF012
 
 
 def _table_options(given: object) -> object:
@@ -85,6 +89,9 @@ class Published(Section):
     depths: Some[Depth]
     signals: Count
     targets: PublishedTargets
+    #: What `make paper` runs beside: seeds, and methods beyond the paper's and ours.
+    seeds: Some[Seed] = [0]  # noqa: RUF012
+    baselines: Distinct[Name] = []  # noqa: RUF012
 
 
 class Experiment(Section):
@@ -105,6 +112,7 @@ class Space(Section):
     alpha: Some[Positive] | None = None
     alpha_scale: Some[Positive] | None = None
     mu: Some[Positive] | None = None
+    support: Some[Annotated[float, Field(ge=0, le=1)]] | None = None
     learning_rate: Some[Positive] | None = None
     decay: Some[Annotated[float, Field(gt=0, le=1)]] | None = None
     batch_size: Some[Count] | None = None
@@ -119,11 +127,13 @@ class Space(Section):
 class Method(Section):
     encoder: str | None = None
     options: dict[str, bool | float] = {}  # noqa: RUF012
-    optimizer: Literal["adam", "sgd"] = "adam"
+    optimizer: Literal["adam", "soap", "sgd"] = "adam"
     loss: Literal["codes", "objective", "both"] = "codes"
     saturate: bool = False
     shared_alpha: bool = False
     effort: Positive = 1.0
+    #: Greater depths of the run are left out.
+    deepest: Depth | None = None
     space: Space = Space()
 
 
@@ -143,22 +153,33 @@ class DictionaryBudget(Section):
 
 
 class Effort(Section):
-    """How long to train: ``seconds`` in ``epochs`` parts, or else ``epochs`` passes."""
+    """``seconds`` or ``steps`` of training in ``epochs`` parts, or else ``epochs`` passes."""
 
     epochs: Count
+    steps: Count | None = None
     seconds: Positive | None = None
     patience: Count = 5
 
 
+class Final(Effort):
+    #: How often the schedule may be doubled in search of convergence. With 0 that is not checked.
+    doublings: Annotated[int, Field(ge=0, le=20)] = 0
+    #: Signals to judge it on, if not the trials'.
+    validation: Count | None = None
+
+
 class Search(Section):
-    strategy: Literal["tpe", "grid"]
+    strategy: Literal["halving", "tpe", "grid"]
     trials: Count = 8
     solver_trials: Count = 32
     parallel: Count = 1
     validation: Count
     trial: Effort
-    final: Effort
+    final: Final
     batch_size: Some[Count] | None = None
+    #: An encoder with fewer layers takes a batch that is larger in proportion, up to threefold.
+    batch_layers: Count = 1
+    gradients: Literal["float32", "bfloat16"] = "float32"
     #: The paper's protocol, which replaces the settings of the methods that it compares.
     published: Space | None = None
 
@@ -219,20 +240,46 @@ class Params(Section):
     benchmarks: Benchmarks = Benchmarks()
     trainer: Trainer
     workers: Workers
+    _replica: int = 0
+
+    @property
+    def replica(self) -> int:
+        """Which of ``replicas`` this is."""
+        return self._replica
+
+    def replicas(self) -> list["Params"]:
+        """The run of each seed, as if it were the only one."""
+        found = []
+        for index, offset in enumerate(self.run.seeds):
+            run = self.run.model_copy(update={"seed": self.run.seed + offset, "seeds": [0]})
+            found.append(self.model_copy(update={"run": run}))
+            found[-1]._replica = index
+        return found
 
     @property
     def budget(self) -> Budget:
         return self.budgets[self.run.budget]
+
+    def published(self, experiment: str) -> Published:
+        known = {name: each.published for name, each in self.experiments.items() if each.published}
+        if experiment not in known:
+            raise InputError(
+                f"the paper has no experiment {experiment!r}; use one of {', '.join(known)}"
+            )
+        return known[experiment]
 
     def encoder_of(self, method: str) -> str:
         return self.methods[method].encoder or method
 
     def cells(self, experiment: str) -> list[tuple[str, int]]:
         """Each (method, depth) of this run, whatever else earlier runs left on disk."""
-        cells = [(method, depth) for method in self.run.methods for depth in self.run.depths]
-        if self.experiments[experiment].is_mixture:
-            cells += [("separator", depth) for depth in self.run.separator_depths]
-        return cells
+        methods = [*self.run.methods, *["separator"] * self.experiments[experiment].is_mixture]
+        return [(method, depth) for method in methods for depth in self.depths(method)]
+
+    def depths(self, method: str) -> list[int]:
+        depths = self.run.separator_depths if method == "separator" else self.run.depths
+        deepest = self.methods[method].deepest if method in self.methods else None
+        return [depth for depth in depths if depth <= (deepest or depth)]
 
 
 def read_params(path: Path = Path("params.yaml")) -> Params:
@@ -259,6 +306,8 @@ def _check_run(params: Params) -> Iterator[str]:
     run = params.run
     if not run.experiments and not run.benchmarks:
         yield "run.experiments: name at least 1 experiment, or a benchmark under run.benchmarks"
+    if run.seed + max(run.seeds) >= 2**32:
+        yield "run.seeds: each is added to run.seed, and the sum must stay below 2³²; lower either"
     for key, names, known in (
         ("experiments", run.experiments, set(params.experiments) - set(run.benchmarks)),
         ("benchmarks", run.benchmarks, BENCHMARKS),

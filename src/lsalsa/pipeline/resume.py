@@ -1,6 +1,7 @@
 """A stage's saved progress, which only the same settings, inputs and code can find again."""
 
 import hashlib
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,7 @@ from lsalsa.pipeline import ROOT
 from lsalsa.pipeline.dependencies import code_digest
 
 _PROGRESS, _FINISHED = ROOT / "_progress", "finished"
+_REPLICA = re.compile(r"\+\d+")
 #: Inputs run to gigabytes. Past this size, their size and time of writing stand in for them.
 _READ_BYTES = 1 << 20
 
@@ -26,11 +28,11 @@ def saved_progress(
     another stage starts, since DVC can still be stopped while it stores this one's outputs.
     Work ``ahead`` of its stage stays until that stage has come for it.
     """
-    home = _PROGRESS / stage
-    folder = home / fingerprint(stage, settings, inputs)
+    folder = progress_folder(stage, settings, inputs)
+    home = folder.parent
     (home / _FINISHED).unlink(missing_ok=True)
     if not ahead:
-        forget_finished()
+        forget_finished(but=stage)
     for stale in set(home.glob("*")) - {folder}:
         _discard(stale)
     for torn in filter(Path.is_file, folder.glob(".partial-*")):
@@ -43,10 +45,12 @@ def saved_progress(
         (home / _FINISHED).touch()
 
 
-def forget_finished() -> None:
+def forget_finished(but: str = "") -> None:
+    """The progress of the stage ``but`` stays, for all its seeds."""
     for mark in list(_PROGRESS.glob(f"*/{_FINISHED}")):
-        with suppress(OSError):  # Another run got there first.
-            _discard(mark.parent)
+        if _REPLICA.sub("", mark.parent.name) != _REPLICA.sub("", but):
+            with suppress(OSError):  # Another run got there first.
+                _discard(mark.parent)
 
 
 def _discard(folder: Path) -> None:
@@ -54,6 +58,10 @@ def _discard(folder: Path) -> None:
     folder.rename(_PROGRESS / f".discarded-{uuid.uuid4().hex}")
     for discarded in _PROGRESS.glob(".discarded*"):
         shutil.rmtree(discarded, ignore_errors=True)
+
+
+def progress_folder(stage: str, settings: object, inputs: Iterable[Path]) -> Path:
+    return _PROGRESS / stage / fingerprint(stage, settings, inputs)
 
 
 def fingerprint(stage: str, settings: object, inputs: Iterable[Path]) -> str:

@@ -22,10 +22,12 @@ SAMPLE_SIZE = 256
 @torch.no_grad()
 def strong_directions(encoder: Encoder, signals: Tensor) -> dict[str, Tensor]:
     """For each learned matrix, the D for which P = I − DᵀD."""
-    plan, feeds = encoder.fold(), list[Tensor]()
-    runner = TorchRunner(replace(plan, layers=plan.layers[:_LAYERS]))
-    runner.run(signals, runner.buffers(len(signals)), lambda z: feeds.append(z.clone()))
-    inputs = {"entry": signals, "mixing": torch.cat(feeds)[:: len(feeds)]}
+    inputs = {"entry": signals}
+    if encoder.folds:
+        plan, feeds = encoder.fold(), list[Tensor]()
+        runner = TorchRunner(replace(plan, layers=plan.layers[:_LAYERS]))
+        runner.run(signals, runner.buffers(len(signals)), lambda z: feeds.append(z.clone()))
+        inputs["mixing"] = torch.cat(feeds)[:: len(feeds)]
     if isinstance(encoder, Separator):
         inputs |= {"linear": signals, "decoder": encoder(signals)}
     learned = {name for name, weight in encoder.named_parameters() if weight.requires_grad}
@@ -56,10 +58,17 @@ class Damping:
     def before_step(self) -> None:
         for weight, d in self._pairs:
             if weight.grad is not None:
-                weight.grad.addmm_(d.T, d @ weight.grad, alpha=-1)
+                _take_off(weight.grad, d, d @ weight.grad)
         self._before = [d @ weight for weight, d in self._pairs]
 
     @torch.no_grad()
     def after_step(self) -> None:
         for (weight, d), before in zip(self._pairs, self._before, strict=True):
-            weight.addmm_(d.T, d @ weight - before, alpha=-1)
+            _take_off(weight, d, d @ weight - before)
+
+
+def _take_off(matrices: Tensor, d: Tensor, along: Tensor) -> None:
+    if matrices.ndim == 2:
+        matrices.addmm_(d.T, along, alpha=-1)
+    else:
+        matrices -= d.T @ along

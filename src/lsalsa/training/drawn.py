@@ -13,6 +13,7 @@ from lsalsa.devices import has_bfloat16
 from lsalsa.encoders.filter_network import Architecture, FilterNetwork, Mixing
 from lsalsa.errors import ConvergenceWarning
 from lsalsa.progress import Checkpoint
+from lsalsa.training.fused import EXACT, Slopes
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.tasks import RecoverSources
 from lsalsa.training.trainer import History, fit
@@ -44,9 +45,12 @@ class RecoverDrawn(RecoverSources):
         gains = 1 / np.sqrt(loudness + 0.02 * loudness.mean() + 1e-30)
         return [part * gains for part in parts]
 
-    def losses(self, encoder: Any, batch: Sequence[Tensor]) -> Tensor:
-        parts = encoder(encoder.as_wholes(sum(batch[1:], batch[0]))).flatten(2)
-        return (parts - torch.stack(list(batch))).square().sum(2).mean(0) / 2
+    def stacked_losses(
+        self, encoders: Sequence[Any], batch: Sequence[Tensor], slopes: Slopes = EXACT
+    ) -> Tensor:
+        (network,) = encoders
+        parts = network(network.as_wholes(self.signals(batch))).flatten(2)
+        return (parts - torch.stack(list(batch))).square().sum(2).mean(0)[None] / 2
 
 
 def seeded(kind: Callable[..., Network], sizes: Architecture, mixing: Mixing, seed: int) -> Network:

@@ -1,49 +1,98 @@
-"""An encoder's forward and backward pass with each layer's elementwise work in one kernel.
+"""The forward and backward pass of a stack of encoders, in their folded form.
 
-At a hundred atoms, autograd spends most of a step on small elementwise operations. This runs
-the encoder's folded form instead; tests hold its values and gradients to those of ``forward``.
+At a hundred atoms, autograd spends most of a step on small elementwise operations. On a CPU,
+kernels do each layer's at once. Elsewhere, a stack shares each launch. Tests hold the values and
+the gradients to those of ``forward``.
 """
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from lsalsa.encoders.base import Encoder
-from lsalsa.encoders.plan import has_kernels
-from lsalsa.kernels.layers import recombine_rows, recombine_rows_gradient
-from lsalsa.kernels.vectors import VECTOR_BYTES
+from lsalsa.encoders.base import Encoder, soft
+from lsalsa.encoders.plan import Plan, has_kernels
+from lsalsa.kernels.product import aligned_zeros
+from lsalsa.kernels.vectors import HAS_BFLOAT16
+from lsalsa.training.passes import passes_for
+
+
+class Slopes(NamedTuple):
+    """How the backward pass may depart from the exact gradient."""
+
+    #: The share that passes the last shrinkage where that gave 0, to revive atoms that are needed.
+    leak: float = 0.0
+    #: Round the operands of its products, on a CPU that is faster for it.
+    bfloat16: bool = False
+
+
+EXACT = Slopes()
 
 
 def run(encoder: Encoder, signals: Tensor) -> Tensor:
-    """The same as ``encoder(signals)``, which it falls back to where there are no kernels."""
-    if not has_kernels(encoder.atoms) or torch.is_autocast_enabled("cpu"):
-        return encoder(signals)
-    plan, n_atoms = encoder.fold(), encoder.dictionary.n_atoms
-    weights = plan.layer_rows()
+    """The same as ``encoder(signals)``."""
+    return run_stack([encoder], signals)[0]
+
+
+def run_stack(encoders: Sequence[Encoder], signals: Tensor, slopes: Slopes = EXACT) -> Tensor:
+    """(n_encoders, n_signals, n_atoms): the codes of encoders of one method, shape and depth."""
+    first = encoders[0]
+    compiled = has_kernels(first.atoms) and not torch.is_autocast_enabled("cpu")
+    if not first.folds or not (compiled or len(encoders) > 1 or slopes.leak):
+        return stack([encoder(signals) for encoder in encoders])
+    plans = [encoder.fold() for encoder in encoders]
     # The kernels give no gradient of the offset, which depends on the signals alone.
-    if not weights or (plan.start and signals.requires_grad):
-        return encoder(signals)
-    numbers = {weight for weight in weights if not isinstance(weight, Tensor)}
-    constants: dict[Any, Tensor] = {value: signals.new_full((n_atoms,), value) for value in numbers}
-    table = torch.stack([w if isinstance(w, Tensor) else constants[w] for w in weights])
-    entry, mixing = plan.entry, plan.mixing
-    if extra := -n_atoms % (VECTOR_BYTES // entry.itemsize):
-        entry, table, mixing = (
-            pad(entry, (0, extra)),
-            pad(table, (0, extra)),
-            pad(mixing, (0, extra) * 2),
-        )
-    layers = table.unflatten(0, (-1, 13))
-    b, offsets = signals @ entry, []
-    if plan.start:
-        offset, rest = plan.start.of(signals, plan.nonnegative)
-        b, offsets = rest * b, [pad(offset, (0, extra))]
-    state = _Layers.apply(b, mixing, layers, offsets, plan.reach, torch.is_grad_enabled())
-    state = sum(offsets, state)
-    codes = encoder.soft(state[:, :n_atoms], plan.threshold)
-    return codes if isinstance(plan.gain, float) and plan.gain == 1 else plan.gain * codes
+    if not compiled or (signals.requires_grad and any(plan.start for plan in plans)):
+        return run_batched(plans, signals, slopes.leak)
+    wanted = slopes if torch.is_grad_enabled() else None
+    return _Layers.apply(*_parts(plans, signals), plans[0].reach, wanted)
+
+
+def run_batched(plans: Sequence[Plan], signals: Tensor, leak: float = 0.0) -> Tensor:
+    """``run_stack`` by torch alone, for any device."""
+    b, offsets, mixing, table = _parts(plans, signals)
+    v = s = b
+    for index, rows in enumerate(table.permute(1, 2, 0, 3).unsqueeze(-2)):
+        u = soft(v if offsets is None else v + offsets, rows[0], plans[0].nonnegative)
+        z, r, s = (rows[1:].unflatten(0, (3, 4)) * torch.stack([u, v, s, b])).sum(1)
+        if index < len(plans[0].layers):
+            v = r + z @ mixing
+    return z + leak * rows[1] * (v - u - (v - u).detach()) if leak else z
+
+
+def stack(tensors: list[Tensor]) -> Tensor:
+    return torch.stack(tensors) if len(tensors) > 1 else tensors[0][None]
+
+
+def _parts(plans: Sequence[Plan], signals: Tensor) -> tuple[Tensor, Tensor | None, Tensor, Tensor]:
+    """Stacks of the inputs b, the offsets g, the matrices and the tables."""
+    entries, offsets = stack([plan.entry for plan in plans]), None
+    b = signals @ entries if len(plans) > 1 else (signals @ plans[0].entry)[None]
+    if any(plan.start for plan in plans):
+        none = torch.zeros_like(b[0]), torch.ones_like(b[0, :, :1])
+        starts = [
+            plan.start.of(signals, plan.nonnegative) if plan.start else none for plan in plans
+        ]
+        offsets, rests = (stack(list(each)) for each in zip(*starts, strict=True))
+        b = rests * b
+    mixing = stack([plan.mixing for plan in plans])
+    return b, offsets, mixing, stack([plan.table() for plan in plans])
+
+
+def _padded(values: Tensor) -> np.ndarray:
+    """A copy whose rows are those of ``aligned_zeros``."""
+    given = values.detach().numpy()
+    rows = _zeros(given.shape, given)
+    rows[..., : given.shape[-1]] = given
+    return rows
+
+
+def _zeros(shape: Sequence[int], like: np.ndarray) -> np.ndarray:
+    rows = aligned_zeros(math.prod(shape[:-1]), shape[-1], np.empty(0, like.dtype))
+    return rows.reshape(*shape[:-1], rows.shape[1])
 
 
 class _Layers(torch.autograd.Function):
@@ -51,35 +100,30 @@ class _Layers(torch.autograd.Function):
     def forward(
         ctx: Any,
         b: Tensor,
+        offsets: Tensor | None,
         mixing: Tensor,
-        layers: Tensor,
-        offsets: list[Tensor],
+        table: Tensor,
         reach: float,
-        keep: bool,
+        slopes: Slopes | None,
     ) -> Tensor:
-        v = s = b
-        ctx.history, table, bias = [], layers.detach().numpy(), b.detach().numpy()
-        ctx.reach = bias.dtype.type(reach)
-        for layer in table:
-            given = (v.detach().numpy(), s.detach().numpy(), bias, *(g.numpy() for g in offsets))
-            z, v, s = (torch.empty_like(b) for _ in range(3))
-            recombine_rows(layer, ctx.reach, given, (z.numpy(), v.numpy(), s.numpy()), *b.shape)
-            v.addmm_(z, mixing)
-            if keep:
-                ctx.history.append((layer, given, z))
-        ctx.save_for_backward(mixing, layers)
-        return v
+        inputs, tables, codes = _padded(b), _padded(table), b.new_empty(b.shape)
+        shifts = [None] * len(b) if offsets is None else _padded(offsets)
+        kind, matrices = passes_for(b.shape[-1]), mixing.detach().numpy()
+        members = zip(inputs, shifts, matrices, tables, strict=True)
+        ctx.passes = [kind(*each, inputs.dtype.type(reach)) for each in members]
+        for each, out in zip(ctx.passes, codes.numpy(), strict=True):
+            each.forward(out, keep=slopes is not None)
+        ctx.slopes, ctx.tables, ctx.shapes = slopes, tables, (b.shape, mixing.shape, table.shape)
+        return codes
 
     @staticmethod
-    def backward(ctx: Any, slope: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None, None]:
-        mixing, layers = ctx.saved_tensors
-        d_v = slope.clone(memory_format=torch.contiguous_format)
-        d_z, d_s, d_b = (torch.zeros_like(d_v) for _ in range(3))
-        d_mixing, d_layers = torch.empty_like(mixing), torch.zeros_like(layers)
-        slopes = tuple(each.numpy() for each in (d_z, d_v, d_s, d_b))
-        for done, d_layer in enumerate(d_layers.numpy()[::-1]):
-            layer, given, z = ctx.history[-1 - done]
-            d_mixing.addmm_(z.T, d_v, beta=min(done, 1))
-            torch.mm(d_v, mixing.T, out=d_z)
-            recombine_rows_gradient(layer, ctx.reach, given, (*slopes, d_layer))
-        return d_b.add_(d_v).add_(d_s), d_mixing, d_layers, None, None, None
+    def backward(ctx: Any, slope: Tensor) -> tuple[Tensor | None, ...]:
+        d_codes, (leak, bfloat16) = _padded(slope), ctx.slopes
+        if leak:
+            gains = ctx.tables[:, -1, 1].copy()
+            ctx.tables[:, -1, 1], ctx.tables[:, -1, 2] = (1 - leak) * gains, leak * gains
+        found = [_zeros(shape, d_codes) for shape in ctx.shapes]
+        for each, *own in zip(ctx.passes, d_codes, *found, strict=True):
+            each.backward(tuple(own), bfloat16 and HAS_BFLOAT16 and slope.dtype == torch.float32)
+        d_b, d_mixing, d_table = (torch.from_numpy(each[..., : slope.shape[-1]]) for each in found)
+        return d_b, None, d_mixing, d_table, None, None

@@ -1,21 +1,23 @@
 """The LightningModule, and the batches that feed it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import torch
 from lightning.pytorch import LightningDataModule, LightningModule
-from torch import Tensor
+from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
 from lsalsa import arrays
 from lsalsa.progress import Checkpoint
 from lsalsa.training.damping import Damping
+from lsalsa.training.fused import Slopes
 from lsalsa.training.muon import Muon
 from lsalsa.training.pace import Pace
 from lsalsa.training.recipe import Recipe
+from lsalsa.training.soap import Soap
 from lsalsa.training.tasks import Model, Task, sample_weight
 
 #: A score this many times the untrained one counts as divergence, even though it is finite.
@@ -42,109 +44,138 @@ def copy_weights(encoder: Model) -> dict[str, Tensor]:
     return {name: value.to("cpu", copy=True) for name, value in encoder.state_dict().items()}
 
 
+@dataclass(frozen=True)
+class Run:
+    """One encoder of a stack. Their recipes differ in the learning rate and its decay at most."""
+
+    encoder: Model
+    recipe: Recipe
+    progress: Progress
+
+
 class EncoderModule(LightningModule):
-    """Trains an encoder on a task, and keeps the weights that did best on validation."""
+    """Trains a stack of encoders on the same batches, and keeps each one's best weights.
+
+    ``checkpoint`` and ``should_prune`` serve a stack of one.
+    """
 
     def __init__(
         self,
-        encoder: Model,
+        runs: Sequence[Run],
         task: Task,
-        recipe: Recipe,
-        progress: Progress,
         checkpoint: Checkpoint | None = None,
         should_prune: Callable[[Sequence[float]], bool] | None = None,
     ) -> None:
         super().__init__()
-        self.encoder, self.task, self.recipe, self.progress = encoder, task, recipe, progress
+        self.runs, self.task, self.recipe = runs, task, runs[0].recipe
+        self.encoders = nn.ModuleList(run.encoder for run in runs)
         self.checkpoint, self.should_prune = checkpoint, should_prune
-        self.schedule = recipe.schedule(len(task))
-        self.pace = Pace(self.schedule, recipe.seconds, self.epoch)
+        self.schedule = self.recipe.schedule(len(task))
+        self.pace = Pace(self.schedule, self.recipe.seconds, self.epoch)
         self.unit = task.unit()
         # A NaN must reach the mean: it is how divergence is noticed.
-        self.training_loss = MeanMetric(nan_strategy="disable")
-        self.validation_loss = MeanMetric(nan_strategy="disable")
+        self.training_losses, self.validation_losses = (
+            nn.ModuleList(MeanMetric(nan_strategy="disable") for _ in runs) for _ in range(2)
+        )
         self._losses: list[Tensor] = []
 
     @property
     def epoch(self) -> int:
-        return len(self.progress.training)
+        return max(len(run.progress.training) for run in self.runs)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        weights = {name: p for name, p in self.encoder.named_parameters() if p.requires_grad}
+        groups: list[dict[str, Any]] = [
+            {"params": [weight], "run": index, "name": name, "size": sizes.get(name, 1.0)}
+            for index, run in enumerate(self.runs)
+            for sizes in [{} if self.recipe.optimizer == "sgd" else run.encoder.step_sizes()]
+            for name, weight in run.encoder.named_parameters()
+            if weight.requires_grad
+        ]
         optimizer: torch.optim.Optimizer
         if self.recipe.optimizer == "sgd":
-            optimizer = torch.optim.SGD([{"params": list(weights.values()), "size": 1.0}])
+            optimizer = torch.optim.SGD(groups)
         elif self.recipe.optimizer == "muon":
-            sizes = self.encoder.step_sizes()
-            optimizer = Muon({"params": [weights[name]], "size": sizes[name]} for name in weights)
+            optimizer = Muon(groups)
+        elif self.recipe.optimizer == "soap":
+            optimizer = Soap(groups, [run.progress.directions for run in self.runs])
         else:
-            sizes = self.encoder.step_sizes()
-            groups = [{"params": [weight], "size": sizes[name]} for name, weight in weights.items()]
-            for group, name in zip(groups, weights, strict=True):
-                group["eps"] = 1e-12 / sizes[name]
+            groups = [group | {"eps": 1e-12 / group["size"]} for group in groups]
             optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True)
-        if self.progress.optimizer is not None:
-            optimizer.load_state_dict(self.progress.optimizer)
+        if (state := self.runs[0].progress.optimizer) is not None:
+            optimizer.load_state_dict(state)
         return optimizer
 
     def on_train_start(self) -> None:
-        self._damping = Damping(self.encoder, self.progress.directions)
+        damped = self.runs if self.recipe.optimizer == "adam" else []
+        self._dampings = [Damping(run.encoder, run.progress.directions) for run in damped]
         self.pace.start()
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        self._damping.before_step()
+        for damping in self._dampings:
+            damping.before_step()
 
     def on_train_batch_end(self, *_: Any, **__: Any) -> None:
-        self._damping.after_step()
+        for damping in self._dampings:
+            damping.after_step()
 
     def training_step(self, batch: list[Tensor], index: int) -> Tensor:
-        rate = self.recipe.rate(self.epoch, self.pace.position(self.epoch, index), self.pace.total)
+        epoch = self.epoch
+        place = self.pace.position(epoch, index), self.pace.total
+        rates = [run.recipe.rate(epoch, *place) for run in self.runs]
         for group in self.trainer.optimizers[0].param_groups:
-            group["lr"] = rate * group["size"]
-        losses = self.task.losses(self.encoder, batch)
-        loss = losses.mean() if self.trainer.world_size == 1 else self._share(losses)
+            group["lr"] = rates[group["run"]] * group["size"]
+        slopes = Slopes(self.recipe.leak(*place), self.recipe.gradients == "bfloat16")
+        losses = self.task.stacked_losses(list(self.encoders), batch, slopes)
+        loss = losses.mean(1) if self.trainer.world_size == 1 else self._share(losses)
         self._losses.append(loss.detach())
-        return loss if self.recipe.optimizer == "sgd" else loss / self.unit
+        return loss.sum() if self.recipe.optimizer == "sgd" else loss.sum() / self.unit
 
     def _share(self, losses: Tensor) -> Tensor:
         """A loss whose mean over processes is the whole batch's, however unevenly it was cut."""
         size = min(self.recipe.batch_size, len(self.task))
-        return losses.sum() * (self.trainer.world_size / size if self.global_rank < size else 0)
+        return losses.sum(1) * (self.trainer.world_size / size if self.global_rank < size else 0)
 
     def validation_step(self, batch: list[Tensor], index: int) -> None:
         if len(batch[0]):
             # In the precision of inference, and of the score before training.
             with torch.autocast(self.device.type, enabled=False):
-                self.validation_loss.update(self.task.losses(self.encoder, batch) / self.unit)
+                losses = self.task.stacked_losses(list(self.encoders), batch)
+                self._update(self.validation_losses, losses)
 
     def on_validation_epoch_end(self) -> None:
         # One update for each epoch: one for each step would cost as much as a small model does.
-        self.training_loss.update(torch.stack(self._losses) / self.unit)
-        self.progress.steps += len(self._losses)
+        self._update(self.training_losses, torch.stack(self._losses, dim=1))
+        scores = zip(
+            *map(self._scores, (self.training_losses, self.validation_losses)), strict=True
+        )
+        for run, (trained, score) in zip(self.runs, scores, strict=True):
+            if (progress := run.progress).state == "running":
+                if score < min(progress.validation):
+                    progress.best_weights = copy_weights(run.encoder)
+                progress.steps += len(self._losses)
+                progress.training.append(trained)
+                progress.validation.append(score)
+                progress.state = self._verdict(progress)
         self._losses.clear()
-        progress, trained, score = self.progress, *map(self._score, self._metrics())
-        if score < min(progress.validation):
-            progress.best_weights = copy_weights(self.encoder)
-        progress.training.append(trained)
-        progress.validation.append(score)
-        progress.state = self._verdict()
-        self.trainer.should_stop = progress.state != "running"
+        self.trainer.should_stop = all(run.progress.state != "running" for run in self.runs)
         if self.checkpoint and self.trainer.is_global_zero:
-            state = self.trainer.optimizers[0].state_dict()
+            (run,), state = self.runs, self.trainer.optimizers[0].state_dict()
             self.checkpoint.save(
-                {**vars(progress), "weights": copy_weights(self.encoder), "optimizer": state}
+                {**vars(run.progress), "weights": copy_weights(run.encoder), "optimizer": state}
             )
 
-    def _metrics(self) -> tuple[MeanMetric, MeanMetric]:
-        return self.training_loss, self.validation_loss
+    def _update(self, metrics: Iterable[Any], losses: Tensor) -> None:
+        for metric, own in zip(metrics, losses, strict=True):
+            metric.update(own / self.unit)
 
-    def _score(self, metric: MeanMetric) -> float:
-        mean = float(metric.compute()) * self.unit
-        metric.reset()
-        return self.task.score(mean) if math.isfinite(mean) else math.inf
+    def _scores(self, metrics: Iterable[Any]) -> Iterator[float]:
+        for metric in metrics:
+            mean = float(metric.compute()) * self.unit
+            metric.reset()
+            yield self.task.score(mean) if math.isfinite(mean) else math.inf
 
-    def _verdict(self) -> str:
-        (initial, *scores), losses = self.progress.validation, self.progress.training
+    def _verdict(self, progress: Progress) -> str:
+        (initial, *scores), losses = progress.validation, progress.training
         if math.isinf(scores[-1]) or scores[-1] > _RUNAWAY * max(
             initial, self.task.score(self.unit)
         ):
@@ -154,7 +185,7 @@ class EncoderModule(LightningModule):
         settled = (
             len(losses) > 1 and abs(losses[-1] - losses[-2]) <= self.recipe.tolerance * losses[-2]
         )
-        if stale or settled or self.epoch == len(self.schedule):
+        if stale or settled or len(losses) == len(self.schedule):
             return "complete"
         return "pruned" if self.should_prune and self.should_prune(scores) else "running"
 
@@ -176,7 +207,7 @@ class _Batches:
         for batch in batches:
             # A process with no training rows would leave the others waiting for its gradient.
             first = rank % len(batch[0]) if self.training else rank
-            dtype = sample_weight(module.encoder).dtype
+            dtype = sample_weight(module.runs[0].encoder).dtype
             yield [arrays.to_tensor(rows[first::world], dtype) for rows in batch]
 
 

@@ -9,7 +9,7 @@ import torch
 from lsalsa.arrays import check_count, check_positive
 from lsalsa.errors import InputError
 
-_DEFAULT_RATES = {"adam": 0.3, "sgd": 1e-4, "muon": 0.025}
+_DEFAULT_RATES = {"adam": 0.3, "soap": 0.3, "sgd": 1e-4, "muon": 0.025}
 #: The length of a schedule that the clock runs through.
 _TICKS = 1000
 
@@ -22,11 +22,11 @@ class Recipe:
     if ``max_steps`` is None. ``decay`` multiplies the learning rate after each epoch.
 
     Adam also warms up and then follows a cosine, and its rate is relative to each weight's
-    natural size (``Encoder.step_sizes``). SGD is the paper's: plain, on the paper's loss. Muon,
-    for networks of filters, warms up and then falls in a straight line.
+    natural size (``Encoder.step_sizes``). SGD is the paper's: plain, on the paper's loss. SOAP,
+    whose rate is Adam's, and Muon, for networks of filters, warm up and then fall in a line.
     """
 
-    optimizer: Literal["adam", "sgd", "muon"] = "adam"
+    optimizer: Literal["adam", "soap", "sgd", "muon"] = "adam"
     learning_rate: float | None = None
     decay: float = 1.0
     batch_size: int = 256
@@ -39,10 +39,16 @@ class Recipe:
     seed: int = 0
     #: Train for so long, in place of ``max_steps``. Such a run cannot be repeated exactly.
     seconds: float | None = None
+    #: Move an α or μ that the method holds fixed along its gradient.
+    refine: bool = False
+    #: Of the operands of the backward pass's products, on a CPU with AVX512-BF16.
+    gradients: Literal["float32", "bfloat16"] = "float32"
 
     def __post_init__(self) -> None:
         if self.optimizer not in _DEFAULT_RATES:
-            raise InputError(f"there is no optimizer {self.optimizer!r}; use 'adam' or 'sgd'")
+            raise InputError(f"there is no optimizer {self.optimizer!r}; use adam, soap or sgd")
+        if self.gradients not in ("float32", "bfloat16"):
+            raise InputError(f"gradients must be 'float32' or 'bfloat16', not {self.gradients!r}")
         check_positive(self.base_rate, "learning_rate")
         if check_positive(self.decay, "decay") > 1:
             raise InputError(f"decay must be at most 1, not {self.decay}")
@@ -71,10 +77,14 @@ class Recipe:
         rate = self.base_rate * self.decay**epoch
         if self.optimizer == "sgd":
             return rate
-        if self.optimizer == "muon":
+        if self.optimizer in ("muon", "soap"):
             return rate * min(1.0, (step + 1) / (0.03 * total + 2)) * (1 - step / total)
         warm_up = min(1.0, (step + 1) / (0.05 * total + 2))
         return rate * warm_up * (1 + math.cos(math.pi * step / total)) / 2
+
+    def leak(self, step: int, total: int) -> float:
+        """See ``fused.Slopes``. It fades, so that a run ends on the true gradient."""
+        return 0.5 * max(0, 1 - step / (0.7 * total)) if self.optimizer == "soap" else 0
 
 
 @dataclass(frozen=True)

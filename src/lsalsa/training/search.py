@@ -53,6 +53,8 @@ class Trial:
     #: The validation score after each epoch.
     curve: list[float]
     seconds: float
+    #: The score before training, where the search goes by it.
+    initial: float = math.inf
 
     @property
     def value(self) -> float:
@@ -83,7 +85,7 @@ def search(
     rest of its trials to TPE. ``run`` evaluates one round, in order. Trials in ``journal`` are
     not run again.
     """
-    recorded, done = _read_journal(journal), list[Trial]()
+    recorded, done = read_journal(journal), list[Trial]()
     seen: set[tuple[float, ...]] = set()
     total = min(budget or math.inf, grid_size(space))
     sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=3)
@@ -119,7 +121,7 @@ def search(
         fresh = run([Proposal(point, rivals) for _, point in asked[len(known) :]])
         for (handle, _), trial in zip(asked, itertools.chain(known, fresh), strict=True):
             if len(done) >= len(recorded):
-                _append(journal, trial)
+                append_to_journal(journal, trial)
             # A diverged trial is told as pruned, which steers TPE away from it.
             state = _STATES.get(trial.state, TrialState.PRUNED)
             study.tell(handle, trial.value if trial.state == "complete" else None, state=state)
@@ -146,7 +148,7 @@ def _climb(space: Space, start: Point, done: list[Trial]) -> Iterator[dict[str, 
                 break
 
 
-def _read_journal(journal: Path) -> list[Trial]:
+def read_journal(journal: Path) -> list[Trial]:
     if not journal.exists():
         return []
     content = journal.read_bytes()
@@ -155,8 +157,8 @@ def _read_journal(journal: Path) -> list[Trial]:
     return [Trial(**json.loads(line)) for line in whole.splitlines()]
 
 
-def _append(journal: Path, trial: Trial) -> None:
+def append_to_journal(journal: Path, *trials: Trial) -> None:
     with journal.open("a", encoding="utf-8") as file:
-        file.write(json.dumps(asdict(trial)) + "\n")
+        file.write("".join(json.dumps(asdict(trial)) + "\n" for trial in trials))
         file.flush()
         os.fsync(file.fileno())

@@ -4,20 +4,22 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import mse_loss
 
 from lsalsa import arrays
 from lsalsa.dictionary import objective
 from lsalsa.encoders.base import Encoder
 from lsalsa.encoders.filter_network import FilterNetwork
 from lsalsa.signals.rows import Rows
-from lsalsa.training.fused import run
+from lsalsa.training.fused import EXACT, Slopes, run_stack, stack
 
 Model: TypeAlias = Encoder | FilterNetwork
+Values = TypeVar("Values", np.ndarray, Tensor)
 
 
 def sample_weight(model: Model) -> Tensor:
@@ -40,7 +42,7 @@ class Task:
         at = _shuffled(len(self), seed, step, size)
         return [rows[at] for rows in self.training]
 
-    def signals(self, batch: Sequence[np.ndarray]) -> np.ndarray:
+    def signals(self, batch: Sequence[Values]) -> Values:
         """What the encoder is given of a batch."""
         return batch[0]
 
@@ -52,6 +54,16 @@ class Task:
         return [(start, min(start + 1024, count)) for start in range(0, count, 1024)]
 
     def losses(self, encoder: Any, batch: Sequence[Tensor]) -> Tensor:
+        return self.stacked_losses([encoder], batch)[0]
+
+    def stacked_losses(
+        self, encoders: Sequence[Any], batch: Sequence[Tensor], slopes: Slopes = EXACT
+    ) -> Tensor:
+        """(n_encoders, n_signals), for encoders of one method, shape and depth."""
+        return self.judge(encoders, batch, run_stack(encoders, self.signals(batch), slopes))
+
+    def judge(self, encoders: Sequence[Encoder], batch: Sequence[Tensor], codes: Tensor) -> Tensor:
+        """The losses of a stack of ``codes``."""
         raise NotImplementedError
 
     def unit(self) -> float:
@@ -75,16 +87,15 @@ class Task:
 class MatchCodes(Task):
     """(signals, codes): the paper's loss, ½‖x* − x‖²."""
 
-    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
-        signals, codes = batch
-        return (run(encoder, signals) - codes).square().sum(1) / 2
+    def judge(self, encoders: Sequence[Encoder], batch: Sequence[Tensor], codes: Tensor) -> Tensor:
+        return _distance(codes, batch[1])
 
 
 class MinimizeObjective(Task):
     """(signals,): the objective itself, which needs no target codes."""
 
-    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
-        return _objective(encoder, batch[0], run(encoder, batch[0]))
+    def judge(self, encoders: Sequence[Encoder], batch: Sequence[Tensor], codes: Tensor) -> Tensor:
+        return _objective(encoders[0], batch[0], codes)
 
     def score(self, mean_loss: float) -> float:
         return mean_loss
@@ -97,19 +108,21 @@ class MatchCodesAndSignals(Task):
     that spoil the decoded signal, and the second alone barely notices which atoms are used.
     """
 
-    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
-        signals, optimal = batch
-        codes = run(encoder, signals)
-        return (codes - optimal).square().sum(1) / 2 + _objective(encoder, signals, codes)
+    def judge(self, encoders: Sequence[Encoder], batch: Sequence[Tensor], codes: Tensor) -> Tensor:
+        return _distance(codes, batch[1]) + _objective(encoders[0], batch[0], codes)
 
 
 #: An encoder's tasks, by the name of their loss.
 CODE_TASKS = {"codes": MatchCodes, "objective": MinimizeObjective, "both": MatchCodesAndSignals}
 
 
+def _distance(found: Tensor, wanted: Tensor) -> Tensor:
+    return mse_loss(found, wanted.expand_as(found), reduction="none").sum(-1) / 2
+
+
 def _objective(encoder: Encoder, signals: Tensor, codes: Tensor) -> Tensor:
     penalties = arrays.to_tensor(encoder.dictionary.penalties(), signals.dtype, signals.device)
-    return objective(encoder.atoms, penalties, signals, codes)
+    return stack([objective(encoder.atoms, penalties, signals, each) for each in codes])
 
 
 class RecoverSources(Task):
@@ -122,13 +135,13 @@ class RecoverSources(Task):
             for index, rows in enumerate(self.training)
         ]
 
-    def signals(self, batch: Sequence[np.ndarray]) -> np.ndarray:
+    def signals(self, batch: Sequence[Values]) -> Values:
         return sum(batch[1:], batch[0])
 
-    def losses(self, encoder: Encoder, batch: Sequence[Tensor]) -> Tensor:
-        mixtures = sum(batch[1:], batch[0])
-        parts = encoder.split(mixtures, run(encoder, mixtures))
-        return (torch.stack(parts) - torch.stack(list(batch))).square().sum(2).mean(0) / 2
+    def judge(self, encoders: Sequence[Encoder], batch: Sequence[Tensor], codes: Tensor) -> Tensor:
+        mixtures, pairs = self.signals(batch), zip(encoders, codes, strict=True)
+        parts = stack([torch.stack(encoder.split(mixtures, own)) for encoder, own in pairs])
+        return _distance(parts, torch.stack(list(batch))).mean(1)
 
 
 def _shuffled(n_rows: int, seed: int, step: int, size: int) -> np.ndarray:

@@ -4,8 +4,8 @@ import logging
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,8 @@ from lsalsa.encoders.base import Encoder
 from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
 from lsalsa.training.damping import SAMPLE_SIZE, strong_directions
-from lsalsa.training.module import EncoderModule, Progress, TaskData, copy_weights
+from lsalsa.training.module import EncoderModule, Progress, Run, TaskData, copy_weights
+from lsalsa.training.passes import spare_room
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.tasks import Model, Task, sample_weight
 
@@ -53,33 +54,73 @@ def fit(
 
     Those may be the ones that it came with. ``label`` names a progress bar.
     """
-    atoms = sample_weight(encoder)
+    return _fit([encoder], task, [recipe], hardware, checkpoint, should_prune, label)[0]
+
+
+def fit_stack(
+    encoders: Sequence[Encoder], task: Task, recipes: Sequence[Recipe], hardware: Hardware
+) -> list[History]:
+    """``fit`` of encoders of one method, shape and depth, in one batch on one device."""
+    if len({replace(recipe, learning_rate=None, decay=1) for recipe in recipes}) > 1:
+        raise InputError("a stack shares its batches, so only learning_rate and decay may differ")
+    return _fit(encoders, task, recipes, replace(hardware, devices=1, strategy="auto"))
+
+
+def _fit(
+    encoders: Sequence[Model],
+    task: Task,
+    recipes: Sequence[Recipe],
+    hardware: Hardware,
+    checkpoint: Checkpoint | None = None,
+    should_prune: Callable[[Sequence[float]], bool] | None = None,
+    label: str | None = None,
+) -> list[History]:
     device = choose_device(hardware.accelerator)
-    if checkpoint and (saved := checkpoint.load()):
-        progress = Progress(**saved)
-        encoder.load_state_dict(saved["weights"])
-    else:
-        initial, directions = task.validate(encoder.to(device)), {}
-        if recipe.optimizer == "adam" and isinstance(encoder, Encoder):
-            sample = task.signals(task.batch(recipe.seed, 0, SAMPLE_SIZE))
-            directions = strong_directions(encoder, to_tensor(sample, atoms.dtype, device))
-        progress = Progress([initial], copy_weights(encoder), directions)
+    with ExitStack() as ending:
+        ending.callback(spare_room.clear)
+        runs = [
+            ending.enter_context(_begun(encoder, task, recipe, device, checkpoint))
+            for encoder, recipe in zip(encoders, recipes, strict=True)
+        ]
+        if runs[0].progress.state == "running":
+            _run(EncoderModule(runs, task, checkpoint, should_prune), hardware, device, label)
+    ends = (run.progress for run in runs)
+    return [History(end.validation, end.training, end.state, end.steps) for end in ends]
+
+
+@contextmanager
+def _begun(
+    encoder: Model, task: Task, recipe: Recipe, device: torch.device, checkpoint: Checkpoint | None
+) -> Iterator[Run]:
+    """However the run ends, the encoder is left where it was, with its best weights."""
+    atoms, progress = sample_weight(encoder), None
     try:
-        if progress.state == "running":
-            module = EncoderModule(encoder.cpu(), task, recipe, progress, checkpoint, should_prune)
-            progress = _run(module, hardware, device, label)
+        if recipe.refine and isinstance(encoder, Encoder):
+            encoder.loosen()
+        if checkpoint and (saved := checkpoint.load()):
+            progress = Progress(**saved)
+            encoder.load_state_dict(saved["weights"])
+        else:
+            initial, directions = task.validate(encoder.to(device)), {}
+            if recipe.optimizer in ("adam", "soap") and isinstance(encoder, Encoder):
+                sample = task.signals(task.batch(recipe.seed, 0, SAMPLE_SIZE))
+                directions = strong_directions(encoder, to_tensor(sample, atoms.dtype, device))
+            progress = Progress([initial], copy_weights(encoder), directions)
+        yield Run(encoder.cpu(), recipe, progress)
     finally:
         encoder.zero_grad()
-        encoder.to(atoms.device, atoms.dtype).load_state_dict(progress.best_weights)
+        encoder.to(atoms.device, atoms.dtype)
+        if progress:
+            encoder.load_state_dict(progress.best_weights)
         if isinstance(encoder, Encoder):
             # They are not among the weights, and a precision such as bf16-true has rounded them.
             encoder.atoms = atoms
-    return History(progress.validation, progress.training, progress.state, progress.steps)
+            encoder.settle()
 
 
 def _run(
     module: EncoderModule, hardware: Hardware, device: torch.device, label: str | None
-) -> Progress:
+) -> None:
     # Lightning's own `ddp` runs the calling script again in each process; spawning does not.
     with _explained(hardware):
         spawn = hardware.strategy != "auto" or _count_devices(hardware, device) > 1
@@ -112,8 +153,8 @@ def _run(
         except SystemExit as stop:
             # Lightning turns Ctrl-C and SIGTERM into exits, the second with a status of success.
             raise KeyboardInterrupt from stop
-        saved = module.checkpoint.load() if spawn and module.checkpoint else None
-    return Progress(**saved) if saved else module.progress
+        if spawn and module.checkpoint and (saved := module.checkpoint.load()):
+            vars(module.runs[0].progress).update(saved)
 
 
 def _count_devices(hardware: Hardware, device: torch.device) -> int:
@@ -165,7 +206,8 @@ class _Bar(Callback):
         self.bar.update(module.pace.position(module.epoch, batch_idx) + 1 - self.bar.n)
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        self.bar.set_postfix(validation=f"{min(module.progress.validation):.4g}", refresh=False)
+        best = min(module.runs[0].progress.validation)
+        self.bar.set_postfix(validation=f"{best:.4g}", refresh=False)
 
     def on_train_end(self, *_: Any) -> None:
         self.bar.close()

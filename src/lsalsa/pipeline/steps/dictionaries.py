@@ -24,10 +24,10 @@ _SAMPLE_ENTRIES = 100_000_000
 
 
 def make_dictionary(params: Params, name: str) -> None:
-    files, sources = Artifacts(name), params.experiments[name].sources
+    files, sources = Artifacts(name, params.replica), params.experiments[name].sources
     settings = entry(params, "dictionary", name)
     inputs = [files.path("data"), ROOT / "_inputs"]
-    with saved_progress(f"dictionary@{name}", settings, inputs) as folder:
+    with saved_progress(f"dictionary@{files.name}", settings, inputs) as folder:
         parts = {}
         for key, source in sources.items():
             if not (done := folder / f"{key}.safetensors").exists():

@@ -20,25 +20,26 @@ from lsalsa.encoders.ridge import fit_ridge
 from lsalsa.evaluation.curvature import spectra
 from lsalsa.files import atomic, atomic_folder, read_json, write_json
 from lsalsa.pipeline.artifacts import Artifacts
-from lsalsa.pipeline.params import Params
+from lsalsa.pipeline.params import Experiment, Params
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.steps.measure import Measurements, TestSet
 from lsalsa.pipeline.steps.models import load_cell
 from lsalsa.pipeline.steps.result_rows import Key, Row, Tables
 
-_SETTINGS = ("alpha", "mu", "learning_rate", "decay", "batch_size")
+_SETTINGS = ("alpha", "mu", "support", "learning_rate", "decay", "batch_size", "from_depth")
+_CONVERGENCE = ("steps", "last_gain", "converged")
 
 
 # NumPy and SciPy each bring a pool of threads, which spin against each other and against torch's.
 @threadpool_limits.wrap(1, "blas")
 def evaluate(params: Params, name: str) -> None:
-    files, cells = Artifacts(name), params.cells(name)
+    files, cells = Artifacts(name, params.replica), params.cells(name)
     inputs = [files.path(part) for part in ("dictionary.safetensors", "data", "codes")]
     device = choose_device(params.trainer.accelerator)
     test = TestSet(files, storage.load(inputs[0]), device, params.run.seed)
     references = ["zero", "optimal", *(["linear"] if len(files.sources) > 1 else [])]
     inputs += [files.cell(*cell) for cell in cells]
-    with saved_progress(f"evaluate@{name}", params.run.seed, inputs) as folder:
+    with saved_progress(f"evaluate@{files.name}", params.run.seed, inputs) as folder:
         tables, curvature = Tables(test), []
         for method, depth in tqdm([*((each, 0) for each in references), *cells], name, leave=False):
             if not (saved := folder / f"{method}-{depth}.npz").exists():
@@ -91,7 +92,10 @@ def _write(params: Params, tables: Tables, curvature: list[Row], out: Path) -> N
         for cell in params.cells(files.experiment)
     }
     contents: dict[str, Iterable[Row]] = {
-        "results": tables.result_rows(),
+        "results": (
+            row | _convergence(outcomes.get((row["method"], row["depth"]), {}))
+            for row in tables.result_rows()
+        ),
         "comparisons": tables.comparison_rows(),
         "separation": tables.separation,
         "classification": tables.classification,
@@ -121,13 +125,18 @@ def _save_archive(path: Path, content: dict[str, np.ndarray]) -> None:
                 np.save(member, values)
 
 
+def _convergence(outcome: dict[str, Any]) -> Row:
+    return {name: outcome.get(name) for name in _CONVERGENCE}
+
+
 def _hyperparameters(outcomes: dict[Key, Any]) -> Iterator[Row]:
     for (method, depth), outcome in outcomes.items():
         score = outcome.get("score", "rmse")
         yield {
             "method": method,
             "depth": depth,
-            **{name: outcome.get(name) for name in (*_SETTINGS, "steps")},
+            **{name: outcome.get(name) for name in _SETTINGS},
+            **_convergence(outcome),
             "trials": len(outcome["trials"]),
             "diverged": sum(trial["state"] == "diverged" for trial in outcome["trials"]),
             "seconds": outcome["seconds"],
@@ -148,6 +157,13 @@ def _trials(outcomes: dict[Key, Any]) -> Iterator[Row]:
             yield {"method": method, "depth": depth, "trial": number, **columns}
 
 
+def _is_published_lista(params: Params, name: str, experiment: Experiment) -> bool:
+    """The paper's has fixed thresholds, and one α for all sources."""
+    method = params.methods[name]
+    is_fixed = params.encoder_of(name) == "lista" and not method.options.get("learn_thresholds", 1)
+    return is_fixed and (method.shared_alpha or not experiment.is_mixture)
+
+
 def _describe(params: Params, tables: Tables, outcomes: dict[Key, Any]) -> dict[str, Any]:
     files, run = tables.test.files, params.run
     experiment = params.experiments[files.experiment]
@@ -165,6 +181,7 @@ def _describe(params: Params, tables: Tables, outcomes: dict[Key, Any]) -> dict[
             for (method, _), outcome in outcomes.items()
             if "optimizer" in outcome
         },
+        "published_listas": [m for m in run.methods if _is_published_lista(params, m, experiment)],
         "depths": sorted(run.depths),
         **{key: files.meta[key] for key in ("features", "patch", "signals")},
         "sources": [

@@ -38,7 +38,7 @@ def prepare(params: Params, name: str) -> None:
     limits = {split: getattr(sizes, split) for split in SPLITS}
     # Dictionaries and the separator learn from clean signals, of which more cost them nothing.
     source_limits = limits | {"train": sizes.per_source} if experiment.is_mixture else limits
-    with atomic_folder(Artifacts(name).path("data")) as out:
+    with atomic_folder(Artifacts(name, params.replica).path("data")) as out:
         sources = {
             key: _write_source(params, source, experiment.patch, source_limits, out / key, index)
             for index, (key, source) in enumerate(experiment.sources.items())

@@ -60,13 +60,13 @@ class _Solver:
 
 
 def make_targets(params: Params, name: str) -> None:
-    files, published = Artifacts(name), params.experiments[name].published
+    files, published = Artifacts(name, params.replica), params.experiments[name].published
     recipe = published.targets if published and params.budget.targets == "published" else None
     inputs = [files.path("data"), files.path("dictionary.safetensors")]
     dictionary = storage.load(inputs[1])
     signals = {split: files.signals(split) for split in SPLITS}
     job = _Solver(dictionary, signals, recipe, params.trainer.accelerator)
-    with saved_progress(f"codes@{name}", recipe, inputs) as folder:
+    with saved_progress(f"codes@{files.name}", recipe, inputs) as folder:
         with workers(job, params.workers) as run:
             for split, rows in signals.items():
                 # Rounding to float32 can break the certificate, which the test set must keep.

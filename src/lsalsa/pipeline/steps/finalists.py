@@ -1,0 +1,76 @@
+"""The short trials of the strategy ``halving``, and the points that they put forward."""
+
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from lsalsa.pipeline.steps.trials import WARM, Trials
+from lsalsa.training.halving import Finalist, climb, rank
+from lsalsa.training.search import Point, Trial, append_to_journal, read_journal
+
+#: Trials from the shallower encoder, in which only the learning rate can differ.
+WARM_TRIALS = 4
+#: A start whose trials end this many times behind the other start's is given up.
+_HOPELESS = 2.0
+_RATE = "learning_rate"
+
+
+def run_trials(
+    job: Trials,
+    run: Callable[[Iterable[Any]], Iterable[Any]],
+    journal: Path,
+    start: Point,
+    leads: dict[str, Point],
+) -> list[Trial]:
+    """``leads`` are the shallower cell's best points. Trials in ``journal`` are not run again."""
+    cell, space, recorded = job.cell, job.cell.space(), read_journal(journal)
+
+    def stacks(points: list[Point]) -> list[Trial]:
+        new = [point for point in points if all(point != each.point for each in recorded)]
+        alike = [list(same) for _, same in groupby(new, lambda point: point.get("batch_size"))]
+        for trials in run(alike):
+            append_to_journal(journal, *trials)
+            recorded.extend(trials)
+        return [next(each for each in recorded if each.point == point) for point in points]
+
+    def untrained(points: list[Point]) -> list[Trial]:
+        return [Trial(at, "complete", [job.task.validate(job.build(at))], 0) for at in points]
+
+    trials, hopeless, start = [], float("inf"), leads.get("fresh", start)
+    if job.shallower:
+        settings = {name: value for name, value in leads["winner"].items() if name in cell.training}
+        rates = {name: space[name] for name in space if name == _RATE}
+        trials = climb(rates, [settings | {WARM: 1}], stacks, min(WARM_TRIALS, cell.search.trials))
+        hopeless = _HOPELESS * min(map(rank, trials))[0]
+    starts = [start]
+    if not job.ridge:
+        # With the best solver among the starts, no encoder ends worse than it.
+        shape = {name: values for name, values in space.items() if name not in cell.training}
+        starts.append(
+            min(climb(shape, starts, untrained, cell.search.solver_trials), key=rank).point
+        )
+    # A cell with no shallower one to follow has further to go.
+    return trials + climb(space, starts, stacks, cell.search.trials * (1 if leads else 2), hopeless)
+
+
+def best_points(trials: list[Trial]) -> dict[str, Trial]:
+    """The best trial of each kind of start, best first."""
+    found: dict[str, Trial] = {}
+    for trial in sorted(trials, key=rank):
+        found.setdefault(WARM if WARM in trial.point else "fresh", trial)
+    return found
+
+
+def choose_finalists(job: Trials, trials: list[Trial]) -> list[Finalist[Any]]:
+    """A short trial favours a warm start and, for that, a low rate; so longer runs decide both."""
+    best = best_points(trials)
+    leader, *_ = finalists = [Finalist[Any](trial.point, kind) for kind, trial in best.items()]
+    if not job.cell.search.final.doublings:
+        return [leader]
+    bar = _HOPELESS * rank(best[leader.kind])[0]
+    finalists = [each for each in finalists if rank(best[each.kind])[0] <= bar]
+    rates = [rate for rate in job.cell.space().get(_RATE, []) if rate > leader.point[_RATE]]
+    if leader.kind == WARM and rates:
+        finalists.append(Finalist(leader.point | {_RATE: rates[0]}, WARM))
+    return finalists

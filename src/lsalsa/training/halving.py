@@ -1,0 +1,116 @@
+"""A search that spends little on bad settings, and trains the good ones until they are done.
+
+Short trials, run as stacks, find a few finalists. Each finalist is then trained from its start
+again and again, each time for twice as long, until that gains little or it falls behind.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from lsalsa.training.search import Point, Space, Trial
+
+#: Training has converged when doubling its schedule lowers the validation error by less.
+CONVERGED_GAIN = 0.03
+#: A finalist whose first run ends this many times behind the leader's gets no second.
+_BEHIND = 1.25
+T = TypeVar("T")
+
+
+def rank(trial: Trial) -> tuple[float, float]:
+    """A start that training only spoils is still as good as it was."""
+    return min(trial.initial, trial.value), trial.value
+
+
+def climb(
+    space: Space,
+    starts: Sequence[Point],
+    run: Callable[[list[Point]], list[Trial]],
+    budget: int,
+    hopeless: float = math.inf,
+) -> list[Trial]:
+    """From the best of ``starts``, step along each list in turn for as long as that helps.
+
+    ``run`` is given the points that can be tried together. The climb ends after ``budget``
+    trials, or when a list has left it above ``hopeless``.
+    """
+    done: list[Trial] = []
+
+    def attempt(points: Sequence[Point]) -> Point:
+        seen = [trial.point for trial in done]
+        new = [point for index, point in enumerate(points) if point not in [*seen, *points[:index]]]
+        if new := new[: budget - len(done)]:
+            done.extend(run(new))
+        return min(done, key=rank).point
+
+    def beside(point: Point, name: str) -> list[Point]:
+        at = space[name].index(point[name])
+        return [point | {name: value} for value in space[name][max(0, at - 1) : at + 2]]
+
+    best, tried = attempt(starts), 0
+    while tried < (tried := len(done)):
+        for name in space:
+            while best != (best := attempt(beside(best, name))):
+                pass
+            if all(trial.state == "diverged" for trial in done) and name == "learning_rate":
+                best = attempt([best | {name: space[name][0]}])
+            if rank(min(done, key=rank))[0] > hopeless:
+                return done
+    return done
+
+
+@dataclass
+class Finalist(Generic[T]):
+    """``kind`` tells finalists that differ in their start from those that differ in a rate."""
+
+    point: Point
+    kind: str
+    score: float = math.inf
+    #: What its best run made, and the share that the last doubling gained.
+    result: T | None = field(default=None, repr=False)
+    gain: float | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.gain is not None and self.gain < CONVERGED_GAIN
+
+
+def converge(
+    finalists: Sequence[Finalist[T]], train: Callable[[Point, int], tuple[float, T]], doublings: int
+) -> Finalist[T]:
+    """The best of them. ``train`` takes a point and a multiple of the shortest schedule."""
+    running = list(finalists)
+    for level in range(doublings + 1):
+        for each in running:
+            _lengthen(each, train, 2**level)
+        leader = min(finalists, key=lambda each: each.score)
+        ranked = sorted(running, key=lambda each: -each.score)
+        running = [
+            each
+            for each in {each.kind: each for each in ranked}.values()
+            if not each.converged and (each is leader or _may_catch_up(each, leader.score))
+        ]
+    return leader
+
+
+def _lengthen(
+    finalist: Finalist[T], train: Callable[[Point, int], tuple[float, T]], multiple: int
+) -> None:
+    before, runs = finalist.score, [train(finalist.point, multiple)]
+    if runs[0][0] > before * (1 + CONVERGED_GAIN) and "learning_rate" in finalist.point:
+        # A rate that is too high for the longer run must not pass for convergence.
+        finalist.point = finalist.point | {"learning_rate": finalist.point["learning_rate"] / 2}
+        runs.append(train(finalist.point, multiple))
+    score, result = min(runs, key=lambda run: run[0])
+    if score <= before:
+        finalist.score, finalist.result = score, result
+    if math.isfinite(before):
+        finalist.gain = max(-1.0, 1 - score / before) if before else 0.0
+
+
+def _may_catch_up(finalist: Finalist[T], goal: float) -> bool:
+    """Gains shrink from one doubling to the next, and seldom add up to twice the last."""
+    if finalist.gain is None:
+        return finalist.score < _BEHIND * goal
+    return finalist.score * (1 - 2 * finalist.gain) < goal

@@ -1,0 +1,113 @@
+"""One encoder's forward and backward pass on a CPU, with the products that suit its size."""
+
+import math
+import weakref
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lsalsa.kernels.layers import Arrays, recombine_rows, recombine_rows_gradient
+from lsalsa.kernels.passes import PASS_ROWS, backward_pass, forward_pass
+from lsalsa.kernels.product import aligned_zeros, pack, pack_bfloat16
+
+#: Atoms up to which the kernels, which take one thread, beat torch: on several threads, and on one.
+_FEW, _MANY = 256, 768
+#: What finished passes leave for the next. The end of a training run clears it.
+spare_room: list[np.ndarray] = []
+
+
+def passes_for(n_atoms: int) -> "type[Small | Large]":
+    return Small if n_atoms <= (_MANY if torch.get_num_threads() == 1 else _FEW) else Large
+
+
+@dataclass
+class _Passes:
+    """The terms of ``encoders.plan``. All but the matrix have the rows of ``aligned_zeros``."""
+
+    b: np.ndarray
+    g: np.ndarray | None
+    matrix: np.ndarray
+    table: np.ndarray
+    reach: float
+
+
+class Small(_Passes):
+    """Kernels do all the work."""
+
+    def _blocks(self) -> list[tuple[slice, np.ndarray, np.ndarray | None]]:
+        spans = (slice(first, first + PASS_ROWS) for first in range(0, len(self.b), PASS_ROWS))
+        return [(at, self.b[at], None if self.g is None else self.g[at]) for at in spans]
+
+    def _borrow(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Room for as long as this lives. Fresh pages would take as long as the forward pass."""
+        if not (size := math.prod(shape) * self.b.itemsize):
+            return np.empty(shape, self.b.dtype)
+        try:
+            room = spare_room.pop()
+        except IndexError:
+            room = np.empty(size, np.uint8)
+        room = room if len(room) >= size else np.empty(size, np.uint8)
+        weakref.finalize(self, spare_room.append, room)
+        return room[:size].view(self.b.dtype).reshape(shape)
+
+    def forward(self, codes: np.ndarray, keep: bool) -> None:
+        panels, blocks = pack(self.matrix), self._blocks()
+        self.kept = self._borrow(
+            (len(blocks), len(self.table) * keep, 2, PASS_ROWS, self.b.shape[1])
+        )
+        for (at, b, g), kept in zip(blocks, self.kept, strict=True):
+            forward_pass(b, g, panels, self.table, self.reach, kept, codes[at])
+
+    def backward(self, slopes: Arrays, bfloat16: bool) -> None:
+        """Add to the last three of ``slopes``: the gradients of (codes, b, matrix, table)."""
+        (d_codes, d_b, *sums), rest = slopes, self.matrix.T.copy(order="F")
+        diagonal, halves = np.zeros_like(self.b[0]), None
+        diagonal[: len(rest)] = rest.diagonal()
+        np.fill_diagonal(rest, 0)
+        if bfloat16:
+            halves = aligned_zeros(PASS_ROWS, len(rest), diagonal).view(np.uint16)
+            halves = halves.reshape(2, PASS_ROWS // 2, -1)
+        turned = (pack_bfloat16 if bfloat16 else pack)(rest)
+        for (at, b, g), kept in zip(self._blocks(), self.kept, strict=True):
+            own = (d_codes[at], d_b[at], *sums)
+            backward_pass(b, g, turned, diagonal, self.table, self.reach, kept, own, halves)
+
+
+class Large(_Passes):
+    """Torch makes the products, on all threads."""
+
+    def _view(self, rows: np.ndarray) -> Tensor:
+        return torch.from_numpy(rows)[:, : len(self.matrix)]
+
+    def forward(self, codes: np.ndarray, keep: bool) -> None:
+        v = s = self.b
+        self.kept: list[tuple[Arrays, np.ndarray]] = []
+        for index, layer in enumerate(self.table):
+            given = (v, s, self.b) if self.g is None else (v, s, self.b, self.g)
+            z, v, s = made = tuple(torch.from_numpy(v).new_empty((3, *v.shape)).numpy())
+            recombine_rows(layer, self.reach, given, made, *codes.shape)
+            if index + 1 < len(self.table):
+                self._view(v).addmm_(self._view(z), torch.from_numpy(self.matrix))
+            self.kept += [(given, z)] * keep
+        codes[:] = z[:, : len(self.matrix)]
+
+    def backward(self, slopes: Arrays, bfloat16: bool) -> None:
+        d_z, d_b, d_matrix, d_table = slopes
+        d_v, d_s, matrix = np.zeros_like(d_b), np.zeros_like(d_b), torch.from_numpy(self.matrix)
+        rest = matrix.to(torch.bfloat16 if bfloat16 else matrix.dtype, copy=True).fill_diagonal_(0)
+        operands: list[Any] = []
+        for index, (given, z) in reversed(list(enumerate(self.kept))):
+            if index + 1 < len(self.table):
+                above = self._view(d_v).to(rest.dtype, copy=True)
+                operands.append((self._view(z).to(rest.dtype), above))
+                self._view(d_z).copy_(above @ rest.T).addcmul_(self._view(d_v), matrix.diagonal())
+            made = (d_z, d_v, d_s, d_b, d_table[index])
+            recombine_rows_gradient(self.table[index], self.reach, given, made, len(matrix))
+        d_b += d_v + d_s
+        if operands:
+            # One product for all layers, so that a large gradient is written once.
+            feeds, aboves = map(torch.cat, zip(*operands, strict=True))
+            self._view(d_matrix).add_(feeds.T @ aboves)

@@ -1,0 +1,119 @@
+"""Adam in the eigenbases of each matrix gradient's two covariances (SOAP; Vyas et al., 2024).
+
+The weights of a shared matrix are strongly coupled, and Adam, which scales each by itself, takes
+about twice the steps. Weights of one name in a stack of encoders move in one batch.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from lsalsa.training.fused import stack
+
+_MOMENTUM, _MEMORY = 0.9, 0.99
+#: The longest side of a matrix for which rotating costs less than it saves.
+_LONGEST = 384
+#: Steps between updates of the covariances, and of their eigenbases.
+_GATHER, _REFRESH = 2, 64
+#: A gradient is cut to this many times its usual norm, so that one signal on which a deep encoder
+#: explodes cannot undo the training.
+_CLIP = 2
+
+
+class Soap(torch.optim.Optimizer):
+    """Each group has one weight and its ``name``. ``directions`` are each encoder's damping."""
+
+    def __init__(
+        self, groups: Iterable[dict[str, Any]], directions: Sequence[dict[str, Tensor]]
+    ) -> None:
+        super().__init__(list(groups), {"lr": 0.0})
+        like = self.param_groups[0]["params"][0]
+        self.directions = {
+            name: pad_sequence([own[name] for own in directions], batch_first=True).to(like)
+            for name in directions[0]
+        }
+
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        loss = closure() if closure else None
+        alike = defaultdict(list)
+        for group in self.param_groups:
+            alike[group["name"]].append(group)
+        with torch.no_grad():
+            slopes = [stack([each["params"][0].grad for each in same]) for same in alike.values()]
+            count, shares = self._clip(slopes)
+            for (name, same), slope in zip(alike.items(), slopes, strict=True):
+                slope.mul_(shares.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
+                steps = _steps(
+                    self.state[same[0]["params"][0]], slope, self.directions.get(name), count
+                )
+                for group, step in zip(same, steps, strict=True):
+                    group["params"][0].sub_(step, alpha=group["lr"])
+        return loss
+
+    def _clip(self, slopes: list[Tensor]) -> tuple[int, Tensor]:
+        """The number of this step, and the share of each encoder's gradient that it takes."""
+        state = self.state[self.param_groups[0]["params"][0]]
+        norms = torch.stack([slope.flatten(1).norm(dim=1) for slope in slopes]).norm(dim=0)
+        norms = norms.nan_to_num(0, 0)
+        usual = state.get("usual", norms)
+        allowed = norms.minimum(_CLIP * usual.where(usual > 0, norms))
+        state["usual"] = usual.lerp(allowed, 0.1).where(usual > 0, allowed)
+        state["count"] = state.get("count", 0) + 1
+        return state["count"], allowed / norms.clamp(min=1e-30)
+
+
+def _steps(state: dict[str, Any], slope: Tensor, directions: Tensor | None, count: int) -> Tensor:
+    if directions is None:
+        return _adam(state, slope, count)
+    # An encoder may have a matrix for each layer.
+    matrices = slope.flatten(0, -3)
+    d = directions.repeat_interleave(len(matrices) // len(slope), dim=0)
+    matrices = matrices.baddbmm_(d.mT, d @ matrices, alpha=-1)
+    if max(matrices.shape[1:]) > _LONGEST:
+        steps = _adam(state, matrices, count)
+    else:
+        left, right = _bases(state, matrices, count)
+        steps = left @ _adam(state, left.mT @ matrices @ right, count) @ right.mT
+    return steps.baddbmm_(d.mT, d @ steps, alpha=-1).view(slope.shape)
+
+
+def _adam(state: dict[str, Any], slope: Tensor, count: int) -> Tensor:
+    if "mean" not in state:
+        state |= {"mean": torch.zeros_like(slope), "square": torch.zeros_like(slope)}
+    mean = state["mean"].lerp_(slope, max(1 - _MOMENTUM, 1 / count))
+    share = max(1 - _MEMORY, 1 / count)
+    spread = state["square"].mul_(1 - share).addcmul_(slope, slope, value=share).sqrt()
+    floor = spread.mean(tuple(range(1, slope.ndim)), keepdim=True).mul_(1e-4).add_(1e-30)
+    return torch.div(mean, spread.add_(floor), out=spread)
+
+
+def _bases(state: dict[str, Any], slope: Tensor, count: int) -> list[Tensor]:
+    sides = {"rows": slope, "columns": slope.mT}
+    if count < _REFRESH or count % _GATHER == 0:
+        for name, side in sides.items():
+            if name not in state:
+                state[name] = side @ side.mT
+            state[name].baddbmm_(side, side.mT, beta=_MEMORY**_GATHER)
+    if count.bit_count() == 1 or count % _REFRESH == 0:
+        bases = [_eigenvectors(state[name]) for name in sides]
+        if "bases" in state:
+            left, right = (new.mT @ old for new, old in zip(bases, state["bases"], strict=True))
+            state["mean"] = left @ state["mean"] @ right.mT
+            state["square"] = left.square() @ state["square"] @ right.square().mT
+        state["bases"] = bases
+    return state["bases"]
+
+
+def _eigenvectors(covariances: Tensor) -> Tensor:
+    """On the CPU, since MPS has no ``eigh``. Atoms that never fire leave rows of zeros."""
+    scaled = covariances.cpu().nan_to_num(0, 0, 0)
+    scaled /= scaled.amax((1, 2), keepdim=True).clamp(min=1e-30)
+    scaled.diagonal(dim1=1, dim2=2).add_(torch.linspace(1e-8, 2e-8, scaled.shape[1]))
+    try:
+        return torch.linalg.eigh(scaled).eigenvectors.to(covariances)
+    except torch.linalg.LinAlgError:
+        return torch.linalg.eigh(scaled.double()).eigenvectors.to(covariances)
