@@ -85,15 +85,16 @@ class Cell:
     def recipe(self, point: Point, effort: Effort, multiple: int = 1) -> Recipe:
         """The training of a point, made ``multiple`` times as long."""
         settings: dict[str, Any] = {name: point[name] for name in self.training if name in point}
-        if "learning_rate" in settings:
-            # A longer run does better with smaller steps.
-            settings["learning_rate"] *= multiple**-0.4
         length: float | None = effort.steps
         if effort.seconds is not None:
             size = settings.get("batch_size", Recipe.batch_size)
             length = effort.seconds / self.step_seconds(size)
         share = self.method.effort if effort is self.search.final else 1
         steps = length and multiple * max(effort.epochs, round(share * length))
+        if self.halves and steps and "learning_rate" in settings and effort is self.search.final:
+            # The rate was chosen for a trial, and a longer run does better with smaller steps.
+            shortest = self.recipe(point, self.search.trial).max_steps or steps
+            settings["learning_rate"] *= min(1, shortest / steps) ** 0.4
         return Recipe(
             self.method.optimizer,
             **settings,

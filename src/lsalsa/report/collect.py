@@ -2,14 +2,17 @@
 
 import math
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
 
 from lsalsa.files import read_json, write_json
 from lsalsa.report.claims import paper
+from lsalsa.report.pooling import pooled, seed_folders
 from lsalsa.report.results import (
     CELL,
+    KEYS,
     TIME,
     Results,
     read_optional,
@@ -22,6 +25,7 @@ from lsalsa.report.results import (
 MAX_TRIALS = 4000
 # An untrained S inverts μI + AᵀA up to rounding, which must not pass for greater curvature.
 CURVATURE_TOLERANCE = 1e-3
+_POOLED = ("separation", "classification", "comparisons", "hyperparameters")
 FIRST_COLUMNS = {
     "results": [*CELL, "matmuls", "rmse", "relative_error", "sparsity", TIME],
     "separation": [*CELL, "source", "psnr", "ssim", "si_sdr"],
@@ -31,19 +35,18 @@ FIRST_COLUMNS = {
 
 def collect(evaluation: Path, timing: Path, out: Path) -> Results:
     """Write the result files into ``out``, and return them as a later reader will see them."""
-    run = read_run(evaluation)
+    run = _pooled_run([read_run(folder) for folder in seed_folders(evaluation)])
     times = read_table(timing / "timing.csv")[[*CELL, TIME]]
     hardware = read_json(require(timing / "hardware.json"))
     trials, total = best_trials(evaluation / "trials.csv")
+    require(evaluation / "results.csv")
     tables = {
-        "results": read_table(evaluation / "results.csv"),
-        "separation": read_optional(evaluation / "separation.csv"),
-        "classification": _with_published(read_optional(evaluation / "classification.csv"), run),
-        "comparisons": read_optional(evaluation / "comparisons.csv"),
-        "hyperparameters": read_optional(evaluation / "hyperparameters.csv"),
+        "results": pooled(evaluation, "results", CELL),
+        **{name: pooled(evaluation, name, KEYS[name]) for name in _POOLED},
         "curvature": curvature(read_optional(evaluation / "spectra.csv")),
         "trials": trials,
     }
+    tables["classification"] = _with_published(tables["classification"], run)
     for name, table in tables.items():
         path = out / f"{name}.csv"
         if table.empty:
@@ -58,6 +61,15 @@ def collect(evaluation: Path, timing: Path, out: Path) -> Results:
     results = Results.read(out)
     write_json(out / "metrics.json", metrics(results))
     return results
+
+
+def _pooled_run(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    """The first seed's description, with every seed's number, sparsity and worst gap."""
+    first = runs[0]
+    for source, *others in zip(*(run["sources"] for run in runs), strict=True):
+        source["optimal_sparsity"] = fmean(each["optimal_sparsity"] for each in (source, *others))
+    first["targets"]["max_gap"] = max(run["targets"]["max_gap"] for run in runs)
+    return first | {"seeds": [run["seed"] for run in runs]}
 
 
 def _with_published(table: pd.DataFrame, run: dict[str, Any]) -> pd.DataFrame:

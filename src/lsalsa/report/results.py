@@ -3,6 +3,7 @@
 import csv
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,15 @@ KEYS = {
 }
 
 
+class Doubt(IntEnum):
+    """What intervals allow for, beyond the choice of test images. Each includes those before."""
+
+    NONE = 0
+    SEEDS = 1
+    #: An encoder that is not known to have converged might end anywhere.
+    TRAINING = 2
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A figure with its 95% interval; NaN where it was not measured."""
@@ -41,6 +51,13 @@ class Estimate:
     @property
     def known(self) -> bool:
         return math.isfinite(self.value)
+
+    def covering(self, spread: float) -> "Estimate":
+        """With an interval that reaches at least ``spread`` to either side, if that is known."""
+        if not spread > 0:
+            return self
+        low, high = min(self.low, self.value - spread), max(self.high, self.value + spread)
+        return Estimate(self.value, low, high)
 
     def over(self, other: "Estimate") -> "Estimate":
         """The ratio of two errors. Its interval holds 1 exactly when theirs overlap."""
@@ -73,6 +90,7 @@ class Results:
     classification: pd.DataFrame
     hyperparameters: pd.DataFrame
     curvature: pd.DataFrame
+    doubt: Doubt = Doubt.NONE
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
@@ -107,23 +125,61 @@ class Results:
         return self.value(TIME, method, depth)
 
     def rmse(self, method: str, depth: int) -> Estimate:
-        return _estimate(self.rows["codes"].get((method, depth)), "rmse", "rmse_low", "rmse_high")
+        row = self.rows["codes"].get((method, depth))
+        return self._estimate(row, "rmse", "rmse", (method, depth))
+
+    @cached_property
+    def learned(self) -> list[tuple[str, int]]:
+        """Every (method, depth) that was trained."""
+        return [cell for cell in self.rows["hyperparameters"] if cell[0] in self.run["optimizers"]]
+
+    def training(self, column: str, method: str, depth: int) -> float:
+        return self.value(column, method, depth, "hyperparameters")
+
+    @cached_property
+    def is_checked(self) -> bool:
+        """Whether the budget measured convergence."""
+        return any(math.isfinite(self.training("last_gain", *cell)) for cell in self.learned)
+
+    def converged(self, method: str, depth: int) -> bool:
+        return self.training("converged", method, depth) == 1
+
+    @cached_property
+    def unfinished(self) -> set[tuple[str, int]]:
+        """The cells that were found not to have converged."""
+        return {cell for cell in self.learned if self.is_checked and not self.converged(*cell)}
+
+    def _estimate(
+        self, row: dict[str, Any] | None, column: str, ends: str, *cells: tuple[str, int]
+    ) -> Estimate:
+        if not row:
+            return Estimate()
+        found = Estimate(*(float(row[name]) for name in (column, f"{ends}_low", f"{ends}_high")))
+        # The paper's own protocol ends where the paper ends it.
+        is_strict = self.doubt >= Doubt.TRAINING and self.run["budget"] != "paper"
+        if is_strict and any(cell in self.learned and not self.converged(*cell) for cell in cells):
+            return Estimate(found.value, 0, math.inf)
+        return found.covering(row.get(f"{column}_seed_std", 0)) if self.doubt else found
 
     def validation_error(self, method: str, depth: int) -> float:
         """The score that the search chose by; infinity if it was not recorded."""
-        error = self.value("validation_rmse", method, depth, "hyperparameters")
+        error = self.training("validation_rmse", method, depth)
         return math.inf if math.isnan(error) else error
 
     def ratio(self, method: str, depth: int, baseline: str, baseline_depth: int) -> Estimate:
         """RMSE of a method over a baseline's: paired if it was bootstrapped so."""
-        if row := self.rows["comparisons"].get((method, depth, baseline, baseline_depth)):
-            return _estimate(row, "ratio", "ratio_low", "ratio_high")
-        return self.rmse(method, depth).over(self.rmse(baseline, baseline_depth))
+        cells = (method, depth), (baseline, baseline_depth)
+        ours, theirs = (self.rmse(*cell) for cell in cells)
+        if not (row := self.rows["comparisons"].get((*cells[0], *cells[1]))):
+            return ours.over(theirs)
+        spreads = [self.value("rmse_seed_std", *cell) for cell in cells]
+        paired = self._estimate(row, "ratio", "ratio", *cells)
+        return paired.covering(_divide(max(spreads), theirs.value)) if self.doubt else paired
 
     def error(self, method: str, depth: int, source: str, probe: str = "paper") -> Estimate:
         """Classification error, in per cent."""
         row = self.rows["classification"].get((method, depth, source, probe))
-        return _estimate(row, "error_percent", "error_low", "error_high")
+        return self._estimate(row, "error_percent", "error", (method, depth))
 
     def psnr(self, method: str, depth: int) -> Estimate:
         """PSNR in dB; the figure and the ends of its interval are means over the sources."""
@@ -157,10 +213,6 @@ class Results:
     def rows(self) -> dict[str, dict[Any, dict[str, Any]]]:
         """Each table's rows, by their ``KEYS``."""
         return {name: index(getattr(self, name), *keys) for name, keys in KEYS.items()}
-
-
-def _estimate(row: dict[str, Any] | None, *columns: str) -> Estimate:
-    return Estimate(*(float(row[column]) for column in columns)) if row else Estimate()
 
 
 def index(table: pd.DataFrame, *keys: str) -> dict[Any, dict[str, Any]]:

@@ -24,6 +24,8 @@ STYLES = {
     "lsalsa_plus": Style("#d55e00", "P"),
     "separator": Style("#000000", "X"),
     "lista_fixed": Style("#999933", "d"),
+    "lista_cpss": Style("#332288", "<"),
+    "alista": Style("#882255", ">"),
     "lista_sgd": Style("#ddcc77", "<", "-."),
     "lista_fixed_sgd": Style("#661100", ">", "-."),
     "lsalsa_sgd": Style("#332288", "h", "-."),

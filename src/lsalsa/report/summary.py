@@ -60,4 +60,7 @@ def _frame(checked: Sequence[Claim], subject: str, expected: str) -> pd.DataFram
         for c in checked
     ]
     columns = [subject, "experiment", expected, "measured", "verdict", "rule"]
-    return pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=columns)
+    if subject == "target":
+        return table
+    return table.assign(baseline=[c.baseline for c in checked], reason=[c.reason for c in checked])

@@ -37,13 +37,20 @@ def run_trials(
     def untrained(points: list[Point]) -> list[Trial]:
         return [Trial(at, "complete", [job.task.validate(job.build(at))], 0) for at in points]
 
-    trials, hopeless, start = [], float("inf"), leads.get("fresh", start)
+    def nearest(lead: Point) -> Point:
+        """Within this cell's lists: batches change with the depth."""
+        wanted = start | lead
+        return {n: min(values, key=lambda v: abs(v - wanted[n])) for n, values in space.items()}
+
+    trials, hopeless = [], float("inf")
     if job.shallower:
-        settings = {name: value for name, value in leads["winner"].items() if name in cell.training}
+        settings = {
+            name: value for name, value in nearest(leads["winner"]).items() if name in cell.training
+        }
         rates = {name: space[name] for name in space if name == _RATE}
         trials = climb(rates, [settings | {WARM: 1}], stacks, min(WARM_TRIALS, cell.search.trials))
         hopeless = _HOPELESS * min(map(rank, trials))[0]
-    starts = [start]
+    starts = [nearest(leads.get("fresh", start))]
     if not job.ridge:
         # With the best solver among the starts, no encoder ends worse than it.
         shape = {name: values for name, values in space.items() if name not in cell.training}

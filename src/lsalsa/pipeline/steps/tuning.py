@@ -117,8 +117,8 @@ def _train_winner(job: Trials, trials: list[Trial], folder: Path, name: str) -> 
         checkpoint = Checkpoint(folder / f"final-{len(runs)}.pt")
         history = fit(encoder, job.task, recipe, job.hardware, checkpoint=checkpoint, label=name)
         settings, score = _settings(job, point, encoder), min(history.validation)
-        settings["learning_rate"] = recipe.base_rate
-        runs.append(settings | {"steps": history.steps, "state": history.state, "value": score})
+        ended = {"steps": history.steps, "state": history.state, "value": score}
+        runs.append(settings | {"learning_rate": recipe.base_rate} | ended)
         return score, (encoder, asdict(history) | settings)
 
     finalists = choose_finalists(job, trials) if cell.halves else [Finalist(ranked[0].point, "")]

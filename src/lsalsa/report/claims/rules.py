@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from lsalsa.report.claims import paper
+from lsalsa.report.claims.doubts import with_doubts
 from lsalsa.report.claims.verdicts import (
     NOT_RUN,
     Claim,
@@ -14,7 +16,6 @@ from lsalsa.report.claims.verdicts import (
     below,
     decide,
     every,
-    within,
 )
 from lsalsa.report.results import Estimate, Results
 from lsalsa.report.text import at, hundredths, number, percent, with_interval
@@ -22,6 +23,8 @@ from lsalsa.report.text import at, hundredths, number, percent, with_interval
 NOT_STATED = "not stated for this experiment"
 COMPARABLE = 1.1
 SPARSITY_SLACK = 0.02
+AS_PUBLISHED, STRONGEST = "as published", "strongest"
+_LISTAS = ("lista", "lista_cpss", "alista")
 
 _MORE_THAN = (
     "“More than N” holds if {0} is clearly behind LSALSA's T = 1 error at every depth up to N "
@@ -32,7 +35,7 @@ SALSA = Rule("Iterations of SALSA", _MORE_THAN.format("SALSA"))
 LISTA = Rule(
     "LSALSA against LISTA",
     "“Lower” holds if the interval of LSALSA's RMSE over LISTA's lies below 1, and does not if it "
-    "lies above. “Comparable” holds if it lies within a factor of 1.1, and does not if outside.",
+    "lies above. “Comparable” holds if it lies below 1.1, and does not if above.",
 )
 CATCH_UP = Rule(
     "Where SALSA catches up",
@@ -68,14 +71,18 @@ def check_all(experiments: Sequence[Results]) -> list[Claim]:
     """Each experiment's claims, then the one that the paper makes of all together."""
     reproduced = [each for each in experiments if each.run["published"] in paper.STATEMENTS]
     claims = [claim for each in reproduced for claim in check(each)]
-    return [*claims, _speed_overall(reproduced)] if reproduced else []
+    return [*claims, *with_doubts(_speed_overall, reproduced)] if reproduced else []
 
 
 def check(results: Results) -> list[Claim]:
     """The claims about one experiment; none unless it reproduces one of the paper's."""
-    stated = paper.STATEMENTS.get(results.run["published"])
-    if stated is None:
+    if results.run["published"] not in paper.STATEMENTS:
         return []
+    return with_doubts(lambda only: _claims(*only), [results])
+
+
+def _claims(results: Results) -> list[Claim]:
+    stated = paper.STATEMENTS[results.run["published"]]
     return [
         _iterations(results, "fista", FISTA, stated.fista_more_than, stated.fista_takes),
         _iterations(results, "salsa", SALSA, stated.salsa_more_than, None),
@@ -121,16 +128,26 @@ def _iterations(
     return Claim(title, results.name, published, measured, verdict, rule)
 
 
+def _lista(results: Results, baseline: str, depth: int) -> str:
+    """The LISTA of that kind that did best on validation data; "" if none ran."""
+    run = results.run
+    methods = [method for method in results.methods if run["encoders"].get(method) in _LISTAS]
+    if baseline == AS_PUBLISHED:
+        methods = run.get("published_listas", [])
+    ran = [method for method in methods if results.rmse(method, depth).known]
+    return min(ran, key=lambda method: results.validation_error(method, depth), default="")
+
+
 def _against_lista(results: Results, comparable_up_to: int) -> Iterator[Claim]:
-    for depth in paper.depths(results.run["published"]):
-        ratio = results.ratio("lsalsa", depth, "lista", depth)
-        if depth <= comparable_up_to:
-            published, verdict = "comparable", within(ratio, 1 / COMPARABLE, COMPARABLE)
-        else:
-            published, verdict = "lower", below(ratio, 1)
-        measured = with_interval(ratio, unit="×") if ratio.known else NOT_RUN
+    for baseline, depth in product(
+        (AS_PUBLISHED, STRONGEST), paper.depths(results.run["published"])
+    ):
+        rival = _lista(results, baseline, depth)
+        ratio = results.ratio("lsalsa", depth, rival, depth)
+        published, bound = ("comparable", COMPARABLE) if depth <= comparable_up_to else ("lower", 1)
+        measured = f"{with_interval(ratio, unit='×')} of {rival}" if ratio.known else NOT_RUN
         title = f"RMSE of LSALSA against LISTA at T = {depth}"
-        yield Claim(title, results.name, published, measured, verdict, LISTA)
+        yield Claim(title, results.name, published, measured, below(ratio, bound), LISTA, baseline)
 
 
 def _catch_up(results: Results, stated: int | None) -> Claim:
@@ -181,7 +198,7 @@ def _speed(results: Results) -> Claim:
     return Claim(title, results.name, None, str(best), Verdict.INCONCLUSIVE, SPEED)
 
 
-def _speed_overall(experiments: Sequence[Results]) -> Claim:
+def _speed_overall(experiments: Sequence[Results]) -> list[Claim]:
     found = [(each, speed_up) for each in experiments for speed_up in speed_ups(each)]
     covered = {(each.run["published"], speed_up.depth) for each, speed_up in found}
     needed = {(name, depth) for name in paper.STATEMENTS for depth in paper.depths(name)}
@@ -194,7 +211,7 @@ def _speed_overall(experiments: Sequence[Results]) -> Claim:
         where, best = max(found, key=lambda pair: pair[1].low)
         measured = f"{best} on {where.name}"
     title = "Time that SALSA takes to match LSALSA, at best"
-    return Claim(title, "all", f"up to {paper.SPEED_UP}×", measured, verdict, SPEED)
+    return [Claim(title, "all", f"up to {paper.SPEED_UP}×", measured, verdict, SPEED)]
 
 
 def _sparsity(results: Results, about: float | None) -> Iterator[Claim]:
@@ -221,7 +238,8 @@ def _classification(results: Results) -> Iterator[Claim]:
     for source in results.run["sources"]:
         if published := paper.errors(results.run["published"], source["dataset"]):
             yield _best_error(results, source["name"], published)
-            yield _ranking(results, source["name"], published)
+            for baseline in (AS_PUBLISHED, STRONGEST):
+                yield _ranking(results, source["name"], published, baseline)
 
 
 def _of(results: Results, source: str) -> str:
@@ -245,12 +263,14 @@ def _best_error(results: Results, source: str, published: dict[tuple[str, int], 
     return Claim(title, results.name, f"{goal:.2f}% at T = {depth}", measured, verdict, BEST_ERROR)
 
 
-def _ranking(results: Results, source: str, published: dict[tuple[str, int], float]) -> Claim:
+def _ranking(
+    results: Results, source: str, published: dict[tuple[str, int], float], baseline: str
+) -> Claim:
     rivals = [method for method in paper.METHODS if method != "lsalsa"]
     verdicts = {
         depth: every(
             below(results.error("lsalsa", depth, source).minus(results.error(r, depth, source)), 0)
-            for r in rivals
+            for r in ("fista", "salsa", _lista(results, baseline, depth))
         )
         for depth in paper.depths(results.run["published"])
         if all(published["lsalsa", depth] < published[rival, depth] for rival in rivals)
@@ -263,4 +283,6 @@ def _ranking(results: Results, source: str, published: dict[tuple[str, int], flo
     )
     title = f"LSALSA's codes classify best of the paper's four{_of(results, source)}"
     overall = every(verdicts.values())
-    return Claim(title, results.name, f"best at {at(verdicts)}", measured, overall, RANKING)
+    return Claim(
+        title, results.name, f"best at {at(verdicts)}", measured, overall, RANKING, baseline
+    )

@@ -33,6 +33,10 @@ class Claim:
     measured: str
     verdict: Verdict
     rule: Rule
+    #: Which LISTA it is set against, if any.
+    baseline: str = ""
+    #: Why a verdict was withheld.
+    reason: str = ""
 
 
 def decide(*, holds: bool, fails: bool) -> Verdict:
@@ -48,10 +52,6 @@ def below(estimate: Estimate, bound: float) -> Verdict:
 
 def above(estimate: Estimate, bound: float) -> Verdict:
     return decide(holds=estimate.low > bound, fails=estimate.high < bound)
-
-
-def within(estimate: Estimate, low: float, high: float) -> Verdict:
-    return every([above(estimate, low), below(estimate, high)])
 
 
 def every(verdicts: Iterable[Verdict]) -> Verdict:

@@ -40,7 +40,7 @@ ERROR = Quantity("error_percent", "classification error (%)", ("error_low", "err
 
 def curves(results: Results) -> Iterator[tuple[str, Drawing]]:
     """Each figure with the name of its file."""
-    codes = results.codes
+    codes = _marked(results.codes, results)
     encoders = codes[codes.method != "optimal"]
     for axis in AXES:
         yield f"error-{axis}.svg", partial(plot, encoders, RMSE, axis, results.name)
@@ -49,13 +49,20 @@ def curves(results: Results) -> Iterator[tuple[str, Drawing]]:
         partial(plot, codes[codes.method != "zero"], SPARSITY, "depth", results.name),
     )
     if not results.separation.empty:
-        for source, rows in results.separation.groupby("source"):
+        for source, rows in _marked(results.separation, results).groupby("source"):
             yield f"psnr-{source}.svg", partial(plot, rows, PSNR, "depth", f"Separating {source}")
     if not results.classification.empty:
-        for (source, probe), rows in results.classification.groupby(["source", "probe"]):
+        for (source, probe), rows in _marked(results.classification, results).groupby(
+            ["source", "probe"]
+        ):
             for axis in AXES:
                 figure = partial(plot, rows, ERROR, axis, f"{source}, {probe} probe")
                 yield f"classification-{source}-{probe}-{axis}.svg", figure
+
+
+def _marked(table: pd.DataFrame, results: Results) -> pd.DataFrame:
+    cells = zip(table.method, table.depth, strict=True)
+    return table.assign(unfinished=[cell in results.unfinished for cell in cells])
 
 
 def plot(table: pd.DataFrame, quantity: Quantity, axis: str, title: str) -> Figure:
@@ -71,6 +78,10 @@ def plot(table: pd.DataFrame, quantity: Quantity, axis: str, title: str) -> Figu
     legend = [_handle(str(method), has_points) for method, has_points in marked.items()]
     if published:
         legend.append(Line2D([], [], c="#444444", ls=":", marker="o", mfc="w", label="published"))
+    if np.any(table.get("unfinished", False)):
+        legend.append(
+            Line2D([], [], c="#bbbbbb", marker="o", ms=5, mfc="w", mec="k", label="not converged")
+        )
     figure, (axes,) = panels(title, x_label, quantity.label, legend)
     axes.set_xscale("log")
     for method, rows in table.sort_values("depth", kind="stable").groupby("method", sort=False):
@@ -105,12 +116,20 @@ def _draw(
         return
     if quantity.interval:
         low, high = (rows[column].to_numpy() for column in quantity.interval)
+        spread = np.asarray(rows.get(f"{quantity.column}_seed_std", np.nan))
+        low, high = np.fmin(low, values - spread), np.fmax(high, values + spread)
         axes.fill_between(positions, low, high, color=look.colour, alpha=0.15, linewidth=0)
     if published and rows.published_percent.notna().any():
         stated = rows.dropna(subset="published_percent")
         points = stated[x].to_numpy(), stated.published_percent.to_numpy()
         axes.plot(*points, c=look.colour, ls=":", lw=1, marker=look.marker, ms=4.5, mfc="w")
-    axes.plot(positions, values, c=look.colour, ls=look.line, lw=1.6, marker=look.marker, ms=5)
+    unfinished = np.broadcast_to(rows.get("unfinished", False), values.shape)
+    if unfinished.any():
+        axes.plot(positions, values, c=look.colour, ls=look.line, lw=1.6, alpha=0.35)
+        hollow = positions[unfinished], values[unfinished]
+        axes.plot(*hollow, look.marker, c=look.colour, ms=5, mfc="w", zorder=3)
+    finished = np.where(unfinished, np.nan, values)
+    axes.plot(positions, finished, c=look.colour, ls=look.line, lw=1.6, marker=look.marker, ms=5)
 
 
 def _depth_ticks(depths: pd.Series) -> list[float]:

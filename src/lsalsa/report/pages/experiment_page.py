@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lsalsa.report.claims import paper, rules
-from lsalsa.report.pages import result_tables
+from lsalsa.report.pages import convergence, result_tables
 from lsalsa.report.pages.document import (
     Block,
     Figure,
@@ -17,11 +17,12 @@ from lsalsa.report.pages.document import (
 )
 from lsalsa.report.pages.findings import findings
 from lsalsa.report.results import KEYS, Results
-from lsalsa.report.text import hardware, number, percent
+from lsalsa.report.text import hardware, listing, number, percent
 
 ERROR_CAPTION = (
     "RMSE from the optimal codes on the test set, with 95% bands. Lower is better; “zero” is the "
-    "all-zero code. A curve that falls below a thousandth of the highest error leaves the plot."
+    "all-zero code. A pale line leads to a hollow marker where training has not converged. "
+    "A curve that falls below a thousandth of the highest error leaves the plot."
 )
 
 
@@ -30,10 +31,17 @@ def experiment_page(results: Results) -> Page:
     blocks: list[Block] = []
     if description := results.run["description"]:
         blocks.append(Paragraph(description))
-    if points := findings([results], checked):
+    if points := findings([results]):
         blocks += [Heading("Findings"), Points(points, prominent=True)]
     blocks += [Heading("Set-up"), Points(list(_setup(results)))]
-    for section in (_codes, _separation, _classification, _sparsity, _curvature):
+    for section in (
+        _codes,
+        convergence.section,
+        _separation,
+        _classification,
+        _sparsity,
+        _curvature,
+    ):
         blocks += section(results)
     if checked:
         caption = "The summary states the rule behind each verdict."
@@ -62,7 +70,14 @@ def _split(counts: dict[str, int]) -> str:
 
 def _setup(results: Results) -> Iterator[Point]:
     run, patch = results.run, results.run["patch"]
-    yield Point("Run.", f"Budget {run['budget']}, seed {run['seed']}.")
+    seeds = f"seed {run['seed']}."
+    if len(run.get("seeds", ())) > 1:
+        seeds = (
+            f"seeds {listing(run['seeds'])}, each with its own split, dictionary and training. "
+            "Figures are their means, and bands cover their standard deviation. Times, settings, "
+            "trials, spectra and pictures are the first seed's."
+        )
+    yield Point("Run.", f"Budget {run['budget']}, {seeds}")
     shape = f"{patch}×{patch} pixels" if patch else f"{run['features']} features"
     yield Point("Data.", f"{_split(run['signals'])} signals of {shape}.")
     for source in run["sources"]:

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from lsalsa.report.claims import rules
-from lsalsa.report.claims.verdicts import Claim, Verdict, below, tally
+from lsalsa.report.claims.verdicts import Verdict, below
+from lsalsa.report.pages import convergence
 from lsalsa.report.pages.document import Point
 from lsalsa.report.results import Results
 from lsalsa.report.text import at, fixed, listing, number, percent, span
@@ -12,14 +12,13 @@ from lsalsa.report.text import at, fixed, listing, number, percent, span
 decibels = fixed(1)
 
 
-def findings(experiments: Sequence[Results], checked: Sequence[Claim]) -> list[Point]:
-    """What ``experiments`` show, given the paper's claims about them."""
+def findings(experiments: Sequence[Results]) -> list[Point]:
     return [
         *_winner(experiments),
         *(_cost(experiments[0]) if len(experiments) == 1 else ()),
         *_lsalsa(experiments),
         *_separation(experiments),
-        *_claims(checked),
+        *convergence.finding(experiments),
         *_variants(experiments),
         *_curvature(experiments),
     ]
@@ -68,7 +67,7 @@ def _cost(results: Results) -> Iterator[Point]:
 
 def _lsalsa(experiments: Sequence[Results]) -> Iterator[Point]:
     parts, total, won = [], 0, 0
-    for rival in ("fista", "salsa", "lista"):
+    for rival in ("fista", "salsa", "lista_fixed", "lista"):
         ratios = [each.ratio("lsalsa", t, rival, t) for each in experiments for t in each.depths]
         if verdicts := [below(ratio, 1) for ratio in ratios if ratio.known]:
             wins = verdicts.count(Verdict.HOLDS)
@@ -101,17 +100,6 @@ def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
         yield Point(f"On {each.name}, {method} recovers the sources best.", text)
 
 
-def _claims(checked: Sequence[Claim]) -> Iterator[Point]:
-    if stated := [claim for claim in checked if claim.expected]:
-        totals = Counter(claim.rule for claim in stated)
-        failed = Counter(claim.rule for claim in stated if claim.verdict is Verdict.FAILS)
-        topics = [f"“{r.topic}” ({failed[r]} of {totals[r]})" for r in rules.RULES if failed[r]]
-        yield Point(
-            f"Of {len(stated)} checks of the paper's claims, {tally(c.verdict for c in stated)}.",
-            f"Those that do not hold are under {listing(topics)}." if topics else "",
-        )
-
-
 def variant_pairs(results: Results) -> list[tuple[str, str]]:
     """Each variant of LSALSA with each variant of LISTA that had the same optimiser."""
     kinds, optimizers = results.run["encoders"], results.run["optimizers"]
@@ -126,7 +114,8 @@ def variant_pairs(results: Results) -> list[tuple[str, str]]:
 
 def _variants(experiments: Sequence[Results]) -> Iterator[Point]:
     for each in experiments:
-        if len(pairs := variant_pairs(each)) < 2:
+        # The paper's experiments have verdicts of their own.
+        if len(pairs := variant_pairs(each)) < 2 or each.run["published"]:
             continue
         wins = []
         for method, rival in pairs:

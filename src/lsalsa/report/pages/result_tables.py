@@ -1,7 +1,7 @@
 """The tables of one experiment."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 import pandas as pd
 
@@ -16,7 +16,11 @@ INTERVALS = "Small print: 95% bootstrap interval over test images."
 
 
 def by_depth(
-    rows: pd.DataFrame, columns: Sequence[str], show: text.Format, best: Best | None = None
+    rows: pd.DataFrame,
+    columns: Sequence[str],
+    show: text.Format,
+    best: Best | None = None,
+    marked: Container[tuple[str, int]] = (),
 ) -> tuple[list[str], list[list[Cell]]]:
     """Header and rows of a table of methods by depths.
 
@@ -35,7 +39,11 @@ def by_depth(
             return Cell("")
         rivals = [other.value for (_, t), other in found.items() if t == depth and other.known]
         wins = best is not None and depth > 0 and len(rivals) > 1 and estimate.value == best(rivals)
-        return Cell(show(estimate.value), text.interval(estimate, show), bold=wins)
+        return Cell(
+            show(estimate.value) + "†" * ((method, depth) in marked),
+            text.interval(estimate, show),
+            bold=wins,
+        )
 
     header = ["method", *(f"T = {depth}" if depth else "reference" for depth in depths)]
     return header, [[Cell(m, method=m), *(cell(m, depth) for depth in depths)] for m in methods]
@@ -46,13 +54,17 @@ def _of_codes(
 ) -> tuple[list[str], list[list[Cell]]]:
     """An error is set beside the zero code's, and anything else beside the optimal codes'."""
     rows = results.codes[results.codes.method != ("optimal" if best else "zero")]
-    return by_depth(rows, columns, show, best)
+    return by_depth(rows, columns, show, best, results.unfinished if best else ())
 
 
 def codes(results: Results) -> Iterator[Table]:
     caption = f"Distance from the optimal codes; the lowest at each depth is bold. {INTERVALS}"
+    caption += " † has not converged." * bool(results.unfinished)
     grid = _of_codes(results, ["rmse", "rmse_low", "rmse_high"], text.number, min)
     yield Table("rmse", "RMSE", caption, *grid)
+    if len(results.run.get("seeds", ())) > 1:
+        grid = _of_codes(results, ["rmse_seed_std"], text.number)
+        yield Table("seeds", "Spread between seeds", "The RMSE's standard deviation.", *grid)
     caption = "Microseconds per signal. The reference is the exact solver."
     yield Table("time", "Time", caption, *_of_codes(results, [TIME], text.number))
     caption = "The norm of the error over that of the optimal codes."
@@ -150,7 +162,9 @@ def hyperparameters(results: Results) -> Table:
 
     names = {"depth": "T", "alpha": "α", "mu": "μ", "learning_rate": "rate", "batch_size": "batch"}
     names |= {"validation_rmse": "RMSE", "initial_validation_rmse": "untrained"}
+    names |= {"from_depth": "from T"}
     table = results.hyperparameters.dropna(axis="columns", how="all")
+    table = table.drop(columns=["last_gain", "converged", "seeds"], errors="ignore")
     rows = [
         [Cell(method, method=method), *(Cell("" if pd.isna(v) else short(v)) for v in values)]
         for method, *values in table.itertuples(index=False)
@@ -163,10 +177,12 @@ def hyperparameters(results: Results) -> Table:
 def verdicts(name: str, title: str, caption: str, claims: Sequence[Claim]) -> Table:
     rows = [
         [
-            Cell(claim.claim),
+            Cell(claim.claim, claim.baseline),
             Cell(claim.expected or "not stated"),
             Cell(claim.measured),
-            Cell(claim.verdict, verdict=claim.verdict) if claim.expected else Cell(text.MISSING),
+            Cell(claim.verdict, claim.reason, verdict=claim.verdict)
+            if claim.expected
+            else Cell(text.MISSING),
         ]
         for claim in claims
     ]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lsalsa.report.claims import paper, rules
 from lsalsa.report.claims.verdicts import Claim, Verdict, every, tally
-from lsalsa.report.pages import result_tables
+from lsalsa.report.pages import convergence, result_tables
 from lsalsa.report.pages.benchmark_page import outcome
 from lsalsa.report.pages.document import (
     Block,
@@ -38,7 +38,9 @@ def summary_page(
     experiments: Sequence[Results], checked: Sequence[Claim], sheets: Sequence[Scoresheet]
 ) -> Page:
     blocks: list[Block] = [Paragraph(INTRODUCTION)]
-    if points := findings(experiments, checked):
+    if checked:
+        blocks += [Heading("The paper's claims at a glance"), _scoreboard(checked[:-1])]
+    if points := findings(experiments):
         blocks += [Heading("Findings"), Points(points, prominent=True)]
     if experiments:
         figures = [
@@ -62,7 +64,10 @@ def summary_page(
 def _overview(experiments: Sequence[Results]) -> Table:
     def best(results: Results, depth: int) -> Cell:
         race = ranking(results, depth)
-        return Cell(number(race[0][0]), race[0][1]) if race else Cell(MISSING)
+        if not race:
+            return Cell(MISSING)
+        error, method = race[0]
+        return Cell(number(error) + convergence.mark(results, method, depth), method)
 
     ran = sorted({depth for each in experiments for depth in each.depths})
     depths = [depth for depth in (1, 5, 10) if depth in ran] or ran[:3]
@@ -71,15 +76,15 @@ def _overview(experiments: Sequence[Results]) -> Table:
             Cell(each.name, experiment=each.name),
             Cell(each.run["budget"]),
             Cell(" + ".join(str(source["atoms"]) for source in each.run["sources"])),
-            Cell("{train:,} / {test:,}".format(**each.run["signals"])),
+            Cell(f"{each.run['signals']['train']:,}", f"{each.run['signals']['test']:,} to test"),
             Cell(number(each.rmse("zero", 0).value)),
             *(best(each, depth) for depth in depths),
         ]
         for each in experiments
     ]
-    header = ["experiment", "budget", "atoms", "training / test signals", "zero code"]
+    header = ["experiment", "budget", "atoms", "training signals", "zero code"]
     header += [f"T = {depth}" for depth in depths]
-    caption = "The lowest RMSE at each depth, and the method that reached it."
+    caption = "The lowest RMSE at each depth, and the method that reached it. † has not converged."
     return Table("overview", "Overview", caption, header, rows, labels=2)
 
 
@@ -91,7 +96,6 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
         )
         return
     *each, overall = checked
-    yield _scoreboard(each)
     caption = "The paper states this once, for no experiment in particular."
     yield result_tables.verdicts("overall", "Over all experiments", caption, [overall])
     for name in dict.fromkeys(claim.experiment for claim in each):
@@ -104,7 +108,9 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
     yield Paragraph(
         "“Clearly” means that the 95% interval lies wholly on one side. A claim that meets neither "
         "condition of its rule is inconclusive: the intervals overlap, or a depth or a method did "
-        "not run. Where the paper states no figure, the measurement is given and not counted."
+        "not run. So is one that would turn on an encoder whose training is not known to have "
+        "converged, or on a difference within one standard deviation between seeds. Where the "
+        "paper states no figure, the measurement is given and not counted."
     )
     yield Points([Point(f"{rule.topic}.", rule.text) for rule in rules.RULES])
 
@@ -118,16 +124,28 @@ def _scoreboard(checked: Sequence[Claim]) -> Table:
             return Cell(MISSING)
         verdict = every(claim.verdict for claim in own)
         held = sum(claim.verdict is Verdict.HOLDS for claim in own)
-        return Cell(verdict, f"{held} of {len(own)} hold" * (len(own) > 1), verdict=verdict)
+        reasons = (
+            claim.reason for claim in own if claim.reason and verdict is Verdict.INCONCLUSIVE
+        )
+        notes = [
+            *[f"{held} of {len(own)} hold"] * (len(own) > 1 and held > 0),
+            *dict.fromkeys(reasons),
+        ]
+        return Cell(verdict, "; ".join(notes), verdict=verdict)
 
     rows = [
-        [Cell(rule.topic), *(cell([c for c in own if c.experiment == name]) for name in names)]
+        [
+            Cell(rule.topic, baseline),
+            *(cell([c for c in own if c.experiment == name]) for name in names),
+        ]
         for rule in rules.RULES
-        if (own := [claim for claim in stated if claim.rule is rule])
+        for baseline in ("", rules.AS_PUBLISHED, rules.STRONGEST)
+        if (own := [claim for claim in stated if (claim.rule, claim.baseline) == (rule, baseline)])
     ]
     caption = (
         "A cell holds only if all its checks do; a dash means that the paper states no figure. "
-        "Each check is listed below. Only the budget “paper” follows the published protocol, so "
-        "a claim that does not hold here may still hold under that."
+        "“As published” is against the paper's LISTA, with fixed thresholds and one α, and "
+        "“strongest” against our best at each depth. Only the budget “paper” follows the "
+        "published training, so a claim that does not hold here may still hold under that."
     )
     return Table("scoreboard", "Verdicts", caption, ["claim", *names], rows)
