@@ -81,7 +81,7 @@ FORMAT = {"patch": None, "pixel_range": [0, 1], "columns": None}
 @pytest.mark.parametrize(
     ("fields", "weights", "message"),
     [
-        ({"format_version": 4}, {}, "version 4.*upgrade"),
+        ({"format_version": 5}, {}, "version 5.*upgrade"),
         ({"format_version": 2, "constraint": "box"}, {}, "no constraint"),
         ({}, {"dictionary.weights": -torch.ones(21)}, "weight of atom 0"),
         ({"method": "other"}, {}, "no method 'other'"),

@@ -50,7 +50,7 @@ def test_a_deep_solver_reaches_scipys_solution(method, alpha):
 
 @pytest.mark.parametrize(
     ("method", "options"),
-    [*((method, {}) for method in METHODS), *STARTED, ("salsa", {"unbiased": True})],
+    [*((m, {}) for m in METHODS if METHODS[m].folds), *STARTED, ("salsa", {"unbiased": True})],
 )
 def test_every_path_gives_the_codes_of_forward(
     method, options, weighted, signals, perturb, tmp_path

@@ -40,6 +40,8 @@ class Synthetic:
     labels: bool = True
     separator: float = 30.0
     slow: float = 1.0
+    #: The last gain of each (method, depth) that has not converged.
+    gains: dict[tuple[str, int], float] = field(default_factory=dict)
 
     def results(self) -> Results:
         return collect(*self.write(), self.out)
@@ -79,7 +81,8 @@ class Synthetic:
             "seed": 7,
             "methods": list(self.curves),
             "encoders": {m: m if "plus" in m else m.split("_")[0] for m in self.curves},
-            "optimizers": {m: "sgd" if "sgd" in m else "adam" for m in self.curves},
+            "optimizers": {m: "sgd" if "sgd" in m else "adam" for m in self.curves if m[0] == "l"},
+            "published_listas": [m for m in self.curves if m == "lista_fixed"],
             "depths": list(self.depths),
             "features": (self.patch or 4) ** 2,
             "patch": self.patch,
@@ -107,8 +110,12 @@ class Synthetic:
             ),
             "comparisons": table("baseline baseline_depth ratio ratio_low ratio_high", []),
             "hyperparameters": table(
-                "alpha mu learning_rate steps",
-                [(*cell, "0.1 / 0.2", 1, None, 3000) for cell in rmse],
+                "alpha mu learning_rate steps validation_rmse last_gain converged",
+                [
+                    (*cell, "0.1 / 0.2", 1, None, 3000, e, gain, gain < 0.03)
+                    for cell, e in rmse.items()
+                    for gain in [self.gains.get(cell, 0.01)]
+                ],
             ),
             "trials": table("trial state value", [(*c, 0, "complete", e) for c, e in rmse.items()]),
             "spectra": table(

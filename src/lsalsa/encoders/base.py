@@ -167,7 +167,8 @@ class Encoder(nn.Module):
         if precision not in get_args(Precision):
             raise InputError(f"precision must be 'float32' or 'bfloat16', not {precision!r}")
         if not self.folds:
-            return BlockRunner(self.forward, self.atoms)
+            # A CPU's blocks should fit its cache.
+            return BlockRunner(self.forward, self.atoms, parts=32 if self.atoms.is_cpu else 1)
         # A fused optimiser keeps no record either, and a GPU's values are too dear to watch.
         # With nothing to pack there, folding anew costs little.
         if not has_kernels(self.atoms) or self._folded is None or not self._folded.is_current():

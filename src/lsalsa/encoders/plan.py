@@ -15,7 +15,7 @@ and every shrinkage is soft(v + g; θ).
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, TypeAlias
@@ -33,8 +33,6 @@ from lsalsa.kernels.threads import map_rows
 from lsalsa.kernels.vectors import HAS_BFLOAT16
 
 Weight: TypeAlias = float | Tensor
-#: How many times smaller than other blocks those of a CPU are.
-_CPU_SHARE = 32
 
 
 @dataclass(frozen=True)
@@ -175,10 +173,13 @@ class CompiledRunner:
 
 
 class BlockRunner:
-    """Runs ``encode`` on blocks of signals, on the device of the (n_atoms, ...) tensor ``like``."""
+    """Runs ``encode`` on blocks of signals, on the device of the (n_atoms, ...) tensor ``like``.
 
-    def __init__(self, encode: Callable[[Tensor], Tensor], like: Tensor) -> None:
-        self.encode, self.like = encode, like
+    The usual block is cut into so many ``parts``.
+    """
+
+    def __init__(self, encode: Callable[[Tensor], Tensor], like: Tensor, parts: int = 1) -> None:
+        self.encode, self.like, self.parts = encode, like, parts
 
     def __call__(self, signals: Array) -> Tensor:
         like = self.like
@@ -187,7 +188,7 @@ class BlockRunner:
             (len(signals), len(like)), device=like.device if on_device else "cpu"
         )
         with torch.no_grad():
-            for at in self.blocks(*codes.shape):
+            for at in arrays.blocks(len(codes), len(like) * self.parts):
                 codes[at] = self.encode(arrays.to_tensor(signals[at], like.dtype, like.device))
         if (
             codes.numel()
@@ -196,10 +197,6 @@ class BlockRunner:
         ):
             _explain_overflow(signals)
         return codes
-
-    def blocks(self, n_rows: int, n_atoms: int) -> Iterable[slice]:
-        """On a CPU, small enough for the cache."""
-        return arrays.blocks(n_rows, n_atoms * (_CPU_SHARE if self.like.is_cpu else 1))
 
 
 class TorchRunner:

@@ -5,14 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from lsalsa.pipeline.cells import Cell
+from lsalsa.pipeline.cells import Cell, shallower_depths
 from lsalsa.pipeline.params import Effort, Params, read_params
+from lsalsa.pipeline.steps.finalists import WARM_TRIALS
 from lsalsa.training.recipe import Recipe
 from lsalsa.training.search import grid_size
+from lsalsa.training.soap import LONGEST
 
 #: Assumed, not measured: a GPU's sustained float32 rate, and the time to launch a step and a layer.
 GPU_FLOPS, GPU_STEP_SECONDS, GPU_LAYER_SECONDS = 15e12, 1.5e-3, 2e-4
-_CPU_FLOPS = 130e9
+_CPU_FLOPS, _CORE_FLOPS = 130e9, 100e9
+#: What a schedule is taken to need, where the budget lets it double.
+_DOUBLINGS = 3
 #: Stand-ins for what only the data can tell.
 _SIGNALS, _FEATURES = 100_000, 256
 
@@ -36,7 +40,7 @@ def describe_cost(path: Path, *, paper: bool = False) -> str:
             name: params.model_copy(update={"run": params.run.model_copy(update=change)})
             for name, experiment in params.experiments.items()
             if experiment.published
-            for change in [{"budget": "paper", "depths": experiment.published.depths}]
+            for change in [{"budget": "paper", "depths": experiment.published.depths, "seeds": [0]}]
         }
     costs = {name: experiment_cost(run, name) for name, run in runs.items()}
     costs["total"] = total = sum(costs.values(), Cost())
@@ -49,7 +53,8 @@ def describe_cost(path: Path, *, paper: bool = False) -> str:
     spread = ", ".join(f"{total.gpu_seconds / 86400 / n:,.1f} on {n}" for n in (1, 8, 64))
     return "\n".join(lines) + (
         f"\n\nDays on GPUs: {spread}."
-        "\nTimes are estimates for search and training, with no trial pruned or stopped early."
+        "\nTimes are estimates for search and training, with no trial pruned or stopped early,"
+        f"\nand with each schedule doubled {_DOUBLINGS} times where the budget allows that."
         f"\nThe GPU is assumed, not measured: {GPU_FLOPS / 1e12:g} TFLOP/s, fully used."
     )
 
@@ -65,13 +70,28 @@ def experiment_cost(params: Params, name: str) -> Cost:
     }
     signals = params.budget.data.of(experiment.is_mixture).train
     signals = signals or (experiment.published.signals if experiment.published else _SIGNALS)
-    cells = [Cell.of(params, *cell, alphas, (atoms, features)) for cell in params.cells(name)]
-    return sum((_cell_cost(cell, signals) for cell in cells), Cost())
+    costs = [
+        _cell_cost(Cell.of(params, *cell, alphas, (atoms, features)), signals, is_first)
+        for cell in params.cells(name)
+        for is_first in [not shallower_depths(params, *cell)]
+    ]
+    return sum(costs * len(params.run.seeds), Cost())
 
 
-def _cell_cost(cell: Cell, signals: int) -> Cost:
+def _step_seconds(cell: Cell, batch_size: float) -> float:
+    """On one of two busy cores of a 2.6 GHz Zen 4, with bfloat16 gradients."""
+    atoms, weights = cell.n_atoms, cell.n_atoms * (cell.n_atoms + cell.n_features)
+    rotations = 1.5e-10 * atoms * weights * (cell.method.optimizer == "soap" and atoms <= LONGEST)
+    signal = 3 * cell.flops() / _CORE_FLOPS + 4.5e-9 * atoms * (cell.depth + 12)
+    return 5e-3 + 8e-9 * weights + rotations + batch_size * signal
+
+
+def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:
     space = cell.space()
     trials = int(min(cell.budget or math.inf, grid_size(space)))
+    if cell.halves:
+        warm = min(WARM_TRIALS, cell.search.trials)
+        trials = min(2 * trials, grid_size(space)) if is_first else trials + warm
     validation = cell.search.validation * cell.flops()
     if not cell.learned:
         return Cost(trials, trials * validation / _CPU_FLOPS, trials * validation / GPU_FLOPS)
@@ -81,7 +101,7 @@ def _cell_cost(cell: Cell, signals: int) -> Cost:
         launches = GPU_STEP_SECONDS + cell.depth * GPU_LAYER_SECONDS
         on_gpu = max(launches, 3 * size * cell.flops() / GPU_FLOPS)
         checks = (effort.epochs + 1) * validation
-        on_cpu = cell.step_seconds(size)
+        on_cpu = _step_seconds(cell, size) / 2
         return steps * on_cpu + checks / _CPU_FLOPS, steps * on_gpu + checks / GPU_FLOPS
 
     sizes = space.get("batch_size", [Recipe.batch_size])
@@ -89,4 +109,7 @@ def _cell_cost(cell: Cell, signals: int) -> Cost:
         [fmean(side) for side in zip(*(training(effort, size) for size in sizes), strict=True)]
         for effort in (cell.search.trial, cell.search.final)
     )
-    return Cost(trials, trials * trial[0] + final[0], trials * trial[1] + final[1])
+    lengths = 2 ** (1 + min(_DOUBLINGS, cell.search.final.doublings)) - 1
+    return Cost(
+        trials, *(trials * one + lengths * last for one, last in zip(trial, final, strict=True))
+    )

@@ -55,14 +55,15 @@ def train(
         For a separator of images: cut every other mixture off at 1, as an image file does.
     **options
         Any field of ``Recipe`` (``max_steps``, ``seconds``, ``seed``, ``optimizer``,
-        ``learning_rate``, ``decay``, ``batch_size``, ``epochs``, ``patience``) or of ``Hardware``.
+        ``learning_rate``, ``decay``, ``batch_size``, ``epochs``, ``patience``, ``refine``,
+        ``gradients``) or of ``Hardware``.
     """
     if isinstance(encoder, FilterNetwork) or options.get("optimizer") == "muon":
         raise InputError("a conv_separator is trained, with muon, by lsalsa.fit; use that")
     if not isinstance(encoder, Encoder) or not encoder.learned:
         raise InputError(
             f"{getattr(encoder, 'method', type(encoder).__name__)} has nothing to learn; "
-            "train a lista, lsalsa, lsalsa_plus or separator from make_encoder"
+            "train a lista, lsalsa, lsalsa_plus or another learned method from make_encoder"
         )
     names = [[field.name for field in fields(kind)] for kind in (Recipe, Hardware)]
     if unknown := sorted(set(options).difference(*names)):

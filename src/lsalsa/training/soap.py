@@ -16,7 +16,7 @@ from lsalsa.training.fused import stack
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 #: The longest side of a matrix for which rotating costs less than it saves.
-_LONGEST = 384
+LONGEST = 384
 #: Steps between updates of the covariances, and of their eigenbases.
 _GATHER, _REFRESH = 2, 64
 #: A gradient is cut to this many times its usual norm, so that one signal on which a deep encoder
@@ -73,7 +73,7 @@ def _steps(state: dict[str, Any], slope: Tensor, directions: Tensor | None, coun
     matrices = slope.flatten(0, -3)
     d = directions.repeat_interleave(len(matrices) // len(slope), dim=0)
     matrices = matrices.baddbmm_(d.mT, d @ matrices, alpha=-1)
-    if max(matrices.shape[1:]) > _LONGEST:
+    if max(matrices.shape[1:]) > LONGEST:
         steps = _adam(state, matrices, count)
     else:
         left, right = _bases(state, matrices, count)

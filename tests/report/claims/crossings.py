@@ -15,6 +15,6 @@ def steps_at(crossing, before=0.2, after=0.05):
     return lambda depth: before if depth < crossing else after
 
 
-def find(checked, words):
-    (claim,) = (claim for claim in checked if re.search(words, claim.claim))
+def find(checked, words, baseline="strongest"):
+    (claim,) = (c for c in checked if re.search(words, c.claim) and c.baseline in ("", baseline))
     return claim

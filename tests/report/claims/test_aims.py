@@ -48,7 +48,7 @@ def test_the_separators_depth_is_chosen_on_validation_data(synthetic, errors, de
     )
     measured = find(aims.check(results), "above linear").measured
     assert re.fullmatch(rf"{gain}\.00 dB .* at T = {depth}", measured)
-    (point,) = (point for point in findings([results], []) if "recovers" in point.lead)
+    (point,) = (point for point in findings([results]) if "recovers" in point.lead)
     assert f"at T = {depth}, " in point.text
     assert f"{gain}.0 dB above ridge regression" in point.text
 

@@ -58,8 +58,9 @@ def test_an_experiment_that_is_not_the_papers_has_no_claims(synthetic):
         ("fashion_mnist", 5, 0.101, UNSURE),
         ("fashion_mnist", 5, 0.09, FAILS),
         ("asirra", 5, 0.096, HOLDS),
-        ("asirra", 5, 0.11, UNSURE),
-        ("asirra", 5, 0.2, FAILS),
+        ("asirra", 5, 0.091, UNSURE),
+        ("asirra", 5, 0.08, FAILS),
+        ("asirra", 5, 0.2, HOLDS),
         ("asirra", 7, 0.096, FAILS),
     ],
 )
@@ -138,3 +139,43 @@ def test_best_error_is_set_against_the_best_published(synthetic, error, depths, 
 def test_ranking_counts_only_depths_that_lsalsa_wins_in_the_paper(check, salsa, verdict):
     claim = check("classify best", fista=flat(0.3), lista=flat(0.3), salsa=salsa)
     assert (claim.expected, claim.verdict) == ("best at T = 1, 5, 7, 10", verdict)
+
+
+def test_each_lista_gets_its_own_verdict(synthetic):
+    errors = {"lsalsa": 0.1, "lista_fixed": 0.12, "lista": 0.11, "lista_cpss": 0.08}
+    made = synthetic(published="mnist", curves={m: flat(error) for m, error in errors.items()})
+    checked = rules.check(made.results())
+    published, best = (find(checked, "LISTA at T = 5$", b) for b in ("as published", "strongest"))
+    assert (published.verdict, best.verdict) == (HOLDS, FAILS)
+    assert published.measured.endswith("of lista_fixed") and best.measured.endswith("of lista_cpss")
+
+
+@pytest.mark.parametrize("unfinished", ["lista", "lsalsa"])
+@pytest.mark.parametrize("lista", [0.05, 0.2])
+def test_a_cell_that_has_not_converged_decides_nothing(synthetic, unfinished, lista):
+    curves = {"lsalsa": flat(0.1), "lista": flat(lista)}
+    made = synthetic(published="mnist", curves=curves, gains={(unfinished, 5): 0.04})
+    decided, withheld = (find(rules.check(made.results()), f"LISTA at T = {t}$") for t in (1, 5))
+    assert (withheld.verdict, withheld.reason) == (UNSURE, "not converged")
+    assert decided.verdict != UNSURE and withheld.measured == decided.measured
+
+
+def test_a_report_that_never_checked_convergence_decides_nothing_on_learned_methods(synthetic):
+    results = synthetic(published="mnist").results()
+    earlier = results.hyperparameters.drop(columns=["last_gain", "converged"])
+    checked = rules.check(replace(results, hyperparameters=earlier))
+    assert find(checked, "LISTA at T = 1$").reason == "convergence not checked"
+    assert find(checked, "Sparsity of the optimal").verdict == HOLDS
+
+
+@pytest.mark.parametrize(("spread", "verdict"), [(0.002, HOLDS), (0.011, UNSURE)])
+def test_a_difference_within_the_spread_between_seeds_decides_nothing(synthetic, spread, verdict):
+    results = synthetic(
+        published="mnist", curves={"lsalsa": flat(0.1), "lista": flat(0.11)}
+    ).results()
+    cell = {"method": "lsalsa", "depth": 1, "baseline": "lista", "baseline_depth": 1}
+    paired = pd.DataFrame([cell | {"ratio": 0.91, "ratio_low": 0.9, "ratio_high": 0.92}])
+    seeded = replace(results, codes=results.codes.assign(rmse_seed_std=spread), comparisons=paired)
+    for depth in (1, 5):
+        claim = find(rules.check(seeded), f"LISTA at T = {depth}$")
+        assert (claim.verdict, "between seeds" in claim.reason) == (verdict, verdict == UNSURE)

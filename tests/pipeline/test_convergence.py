@@ -1,0 +1,114 @@
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lsalsa.pipeline import ahead
+from lsalsa.pipeline.steps import trials
+
+HALVING = {
+    "strategy": "halving",
+    "trials": 2,
+    "solver_trials": 4,
+    "validation": 50,
+    "batch_size": [32],
+    "batch_layers": 6,
+    "gradients": "bfloat16",
+    "trial": {"steps": 4, "epochs": 1},
+    "final": {"steps": 8, "epochs": 1, "doublings": 2},
+}
+
+
+@pytest.fixture
+def halving(tiny):
+    run = {"run.methods": ["fista", "lista"], "run.depths": [3, 1], "run.separator_depths": []}
+    return tiny.set(run | {"budgets.tiny.search.mixture": HALVING})
+
+
+def outcome(project, cell):
+    return json.loads((project / f"artifacts/tiny/encoders/{cell}/result.json").read_text())
+
+
+def test_each_cell_records_what_its_last_doubling_gained(halving, monkeypatch):
+    made, tune = [], ahead.tune
+    monkeypatch.setattr(ahead, "tune", lambda *given: made.append(given[2:4]) or tune(*given))
+    halving.stages("report")
+    assert made[2:] == [("lista", 1), ("lista", 3)]
+    table = pd.read_csv(halving / "reports/experiments/tiny/results.csv", dtype={"converged": str})
+    assert table[table.method != "lista"][["steps", "last_gain", "converged"]].isna().all(axis=None)
+    first = table.query("method == 'lista' and depth == 1").iloc[0]
+    *_, shorter, longer = outcome(halving, "lista-1")["runs"]
+    assert (first.steps, shorter["steps"]) == (longer["steps"], longer["steps"] // 2)
+    assert first.last_gain == pytest.approx(1 - longer["value"] / shorter["value"], 1e-5)
+    assert first.converged == ("true" if first.last_gain < 0.03 else "false")
+    starts = {(t["from_depth"], t["batch_size"]) for t in outcome(halving, "lista-3")["trials"]}
+    assert starts == {(1, 48), (None, 48)}
+    assert "Last gain" in (halving / "reports/experiments/tiny/README.md").read_text()
+
+
+def test_a_budget_that_does_not_double_says_so(halving):
+    changes = {"run.depths": [1], "budgets.tiny.search.mixture.final.doublings": 0}
+    halving.set(changes).stages("report")
+    assert outcome(halving, "lista-1")["steps"] == 8
+    assert (
+        "Convergence was not checked"
+        in (halving / "reports/experiments/tiny/README.md").read_text()
+    )
+
+
+def test_an_interrupted_search_repeats_no_trial(halving, monkeypatch):
+    halving.set({"run.depths": [1]}).stages("search")
+    expected, stack, seen = outcome(halving, "lista-1"), trials.Trials._stack, []
+    for folder in ("_progress", "tiny/encoders"):
+        shutil.rmtree(halving / "artifacts" / folder)
+
+    def flaky(self, points):
+        seen.append(points)
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+        return stack(self, points)
+
+    monkeypatch.setattr(trials.Trials, "_stack", flaky)
+    with pytest.raises(KeyboardInterrupt):
+        halving.stage("search", "tiny", "lista", 1)
+    halving.stage("search", "tiny", "lista", 1)
+    assert seen.count(seen[0]) == 1 and outcome(halving, "lista-1")["runs"] == expected["runs"]
+
+
+def test_a_depth_changes_the_plan_of_deeper_learned_cells_alone(halving):
+    def plan(depths):
+        halving.set({"run.depths": depths}).stage("check")
+        return {f.stem: f.read_text() for f in (halving / "artifacts/_plan").glob("search@*")}
+
+    before, after = plan([1, 3]), plan([1, 2, 3, 4])
+    assert [name for name in before if before[name] != after[name]] == ["search@lista-3"]
+
+
+def test_a_method_ends_at_its_deepest(halving):
+    halving.set({"run.methods": ["alista"], "methods.alista.deepest": 2}).stages()
+    halving.stage("search", "tiny", "alista", 3)
+    assert (halving / "artifacts/tiny/encoders/alista-3/skipped.json").exists()
+    assert halving.table("results").query("method == 'alista'").depth.tolist() == [1]
+
+
+def test_several_seeds_give_the_mean_and_spread_of_the_separate_runs(halving):
+    def results(seed, seeds):
+        halving.set({"run.seed": seed, "run.seeds": seeds}).stages("report")
+        return pd.read_csv(halving / "reports/experiments/tiny/results.csv")
+
+    halving.set({"budgets.tiny.search.mixture.final.doublings": 1})
+    alone, both = [results(seed, [0]) for seed in (4, 6)], results(4, [0, 2])
+    errors = np.array([table.rmse for table in alone])
+    np.testing.assert_allclose(both.rmse, errors.mean(0), rtol=1e-5)
+    np.testing.assert_allclose(both.rmse_seed_std, errors.std(0, ddof=1), rtol=1e-3)
+    np.testing.assert_allclose(both.last_gain, np.max([t.last_gain for t in alone], 0), rtol=1e-5)
+    assert (both.seeds == 2).all() and both.rmse_seed_std.max() > 0
+    assert alone[0].rmse_seed_std.isna().all() and (alone[0].seeds == 1).all()
+    assert "seeds 4 and 6" in (halving / "reports/experiments/tiny/README.md").read_text()
+
+
+def test_make_paper_adds_an_experiments_own_seeds_and_baselines(tiny):
+    settings = tiny.set({"run.methods": ["lista", "alista"]}).stage("paper", "cifar10").split()
+    assert {"++run.methods=[lista,lista_fixed]", "++run.seeds=[0,1,2]"} < set(settings)

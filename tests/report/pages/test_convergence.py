@@ -1,0 +1,14 @@
+from lsalsa.report.pages import convergence
+
+
+def test_an_encoder_that_is_worse_than_at_a_smaller_depth_is_named_with_its_state(synthetic):
+    errors = {"lista": {1: 0.1, 5: 0.104, 10: 0.12}, "lsalsa": {1: 0.1, 5: 0.2, 10: 0.1}}
+    curves = {method: own.get for method, own in errors.items()}
+    results = synthetic(depths=(1, 5, 10), curves=curves, gains={("lsalsa", 5): 0.1}).results()
+    _, table, _, named = convergence.section(results)
+    assert [cell.text for cell in table.rows[1]] == ["lsalsa", "1.0%", "10.0%†", "1.0%"]
+    assert [f"{point.lead} {point.text}" for point in named.points] == [
+        "lista at T = 10 is 20.0% above T = 1; its training has converged.",
+        "lsalsa at T = 5 is 100.0% above T = 1; its training has not converged.",
+    ]
+    assert next(convergence.finding([results])).lead == "5 of 6 learned encoders have converged."

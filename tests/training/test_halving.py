@@ -1,0 +1,94 @@
+import math
+
+import pytest
+
+from lsalsa.training.halving import Finalist, climb, converge, rank
+from lsalsa.training.search import Trial
+
+SPACE = {"learning_rate": [1, 2, 3, 4, 5], "mu": [1, 2, 3, 4, 5]}
+START = {"learning_rate": 3, "mu": 3}
+
+
+def landscape(error, stacks):
+    def run(points):
+        stacks.append(points)
+        values = [error(**point) for point in points]
+        states = ["complete" if math.isfinite(value) else "diverged" for value in values]
+        return [
+            Trial(*each, [value], 0) for *each, value in zip(points, states, values, strict=True)
+        ]
+
+    return run
+
+
+def bowl(learning_rate, mu):
+    return 1 + abs(learning_rate - 1) + abs(mu - 5)
+
+
+def test_a_climb_finds_the_bottom_with_neighbours_in_one_stack_and_no_point_twice():
+    stacks = []
+    trials = climb(SPACE, [START, START], landscape(bowl, stacks), 25)
+    assert min(trials, key=rank).point == {"learning_rate": 1, "mu": 5}
+    assert len({tuple(trial.point.values()) for trial in trials}) == len(trials) < 10
+    assert [point["learning_rate"] for point in stacks[1]] == [2, 4]
+
+
+def test_a_climb_ends_with_its_budget_or_when_it_is_hopeless():
+    assert len(climb(SPACE, [START], landscape(bowl, []), 2)) == 2
+    trials = climb(SPACE, [START], landscape(bowl, []), 25, hopeless=2)
+    assert {trial.point["mu"] for trial in trials} == {3}
+
+
+def test_where_all_neighbours_diverge_the_lowest_rate_is_tried():
+    run = landscape(lambda learning_rate, mu: 1 if learning_rate == 1 else math.inf, [])
+    assert min(climb(SPACE, [START], run, 9), key=rank).value == 1
+
+
+def test_a_start_that_training_spoils_still_ranks_by_its_own_score():
+    spoiled, trained = Trial({}, "complete", [5], 0, initial=1), Trial({}, "complete", [2], 0, 9)
+    assert min(trained, spoiled, key=rank) is spoiled
+
+
+def race(curves, doublings, kinds=None):
+    runs = []
+
+    def train(point, multiple):
+        runs.append((point["name"], multiple))
+        return curves[point["name"]][int(math.log2(multiple))], runs[-1]
+
+    finalists = [Finalist({"name": name}, kinds or name) for name in curves]
+    return converge(finalists, train, doublings), runs
+
+
+@pytest.mark.parametrize(
+    ("doublings", "multiple", "gain", "converged"),
+    [(0, 1, None, False), (1, 2, 0.2, False), (2, 4, 0.025, True), (5, 4, 0.025, True)],
+)
+def test_the_schedule_doubles_until_that_gains_under_3_percent(
+    doublings, multiple, gain, converged
+):
+    winner, runs = race({"a": [10, 8, 7.8, 1]}, doublings)
+    assert winner.result == runs[-1] == ("a", multiple)
+    assert (winner.gain, winner.converged) == (pytest.approx(gain), converged)
+
+
+def test_a_slow_starter_may_overtake_one_that_has_converged_and_a_laggard_is_dropped():
+    curves = {"warm": [10, 9.9], "fresh": [12, 10.5, 9, 8.9], "poor": [20], "flat": [12, 11.5]}
+    winner, runs = race(curves, 5)
+    assert (winner.result, winner.converged) == (("fresh", 8), True)
+    assert sorted(runs) == sorted((n, 2**i) for n in curves for i in range(len(curves[n])))
+
+
+def test_of_one_kind_only_the_better_goes_on():
+    _, runs = race({"low": [10.1], "high": [10, 9.9]}, 3, kinds="warm")
+    assert runs == [("low", 1), ("high", 1), ("high", 2)]
+
+
+def test_a_rate_that_spoils_the_longer_run_is_halved_and_does_not_pass_for_convergence():
+    scores = {(1, 1): 10, (1, 2): 30, (0.5, 2): 8}
+
+    def train(point, multiple):
+        return scores[point["learning_rate"], multiple], point
+
+    winner = converge([Finalist({"learning_rate": 1}, "")], train, 1)
+    assert (winner.score, winner.result, winner.converged) == (8, {"learning_rate": 0.5}, False)
