@@ -1,5 +1,7 @@
 """Print the settings of `make paper` for an experiment. DVC's matrix cannot look them up."""
 
+from collections.abc import Sequence
+
 from lsalsa.pipeline.params import Params
 
 
@@ -13,7 +15,7 @@ def main(params: Params, experiment: str) -> None:
         for m in each.published.baselines
     }
     methods = [method for method in params.run.methods if method not in others]
-    settings = {
+    settings: dict[str, Sequence[object]] = {
         "experiments": [experiment],
         "methods": [*methods, *published.baselines],
         "depths": published.depths,

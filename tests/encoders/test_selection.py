@@ -85,3 +85,10 @@ def test_a_version_4_model_gives_what_it_gave_when_it_was_written(name):
     known = np.load(fixtures / f"{name}.npz")
     found = lsalsa.load(fixtures / f"{name}.safetensors").encode(known["signals"])
     np.testing.assert_allclose(found, known["codes"], atol=1e-5)
+
+
+def test_the_exact_solver_starts_from_their_codes(single, signals):
+    encoder, seen = lsalsa.make_encoder("alista", single), []
+    encoder.forward = lambda rows, forward=encoder.forward: seen.append(len(rows)) or forward(rows)
+    assert lsalsa.solve(single, signals, warm_start=encoder).gap.max() <= 1e-5
+    assert sum(seen) == len(signals)

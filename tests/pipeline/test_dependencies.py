@@ -58,7 +58,7 @@ def test_relative_imports_and_what_a_package_passes_on_are_followed(tmp_path, mo
 @pytest.mark.parametrize(
     ("key", "value", "stages"),
     [
-        ("methods.fista.space.alpha_scale", [2], {"search@fista"}),
+        ("methods.fista.space.alpha_scale", [2], {"search@fista-1"}),
         ("budgets.tiny.timing.mixture.repeats", 2, {"timing@tiny"}),
         ("budgets.tiny.dictionary.steps", 2, {"dictionary@tiny"}),
         ("budgets.tiny.data.mixture.test", 50, {"data@tiny"}),
@@ -67,8 +67,16 @@ def test_relative_imports_and_what_a_package_passes_on_are_followed(tmp_path, mo
             "nonnegative",
             {"data@tiny", "dictionary@tiny", "codes@tiny", "evaluate@tiny"},
         ),
-        ("run.depths", [1, 2], {"evaluate@tiny", "timing@tiny"}),
-        ("trainer.precision", "64-true", {"search@fista", "search@lsalsa", "search@separator"}),
+        (
+            "run.depths",
+            [1, 2],
+            {"evaluate@tiny", "timing@tiny", "search@fista-2", "search@lsalsa-2"},
+        ),
+        (
+            "trainer.precision",
+            "64-true",
+            {"search@fista-1", "search@lsalsa-1", "search@separator-1"},
+        ),
         ("budgets.cpu.dictionary.steps", 2, set()),
         ("workers.cpus", 2, set()),
     ],

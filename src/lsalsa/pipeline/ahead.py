@@ -76,7 +76,8 @@ class _Work:
 
     def finish(self, progress: Path) -> Path:
         if not (done := progress / "cell").exists():
-            start, threads = self.shallower and self.shallower.read(), torch.get_num_threads()
+            start = self.shallower.read() if self.shallower else None
+            threads = torch.get_num_threads()
             torch.set_num_threads(1 if _is_small(self.params, self.files) else threads)
             try:
                 with atomic_folder(done) as out:

@@ -79,7 +79,7 @@ class Cell:
     def options(self, point: Point) -> dict[str, Any]:
         """Keywords of ``make_encoder``."""
         alpha = [point.get("alpha") or point[f"alpha.{name}"] for name in self.alphas]
-        searched = {name: point[name] for name in ("mu", "support") if name in point}
+        searched: Point = {name: point[name] for name in ("mu", "support") if name in point}
         return {**self.method.options, "alpha": alpha, **searched}
 
     def recipe(self, point: Point, effort: Effort, multiple: int = 1) -> Recipe:

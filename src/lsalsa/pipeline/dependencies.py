@@ -16,7 +16,6 @@ from typing import Any
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, read_json, write_json
 from lsalsa.pipeline import ROOT
-from lsalsa.pipeline.cells import shallower_depths
 from lsalsa.pipeline.params import Params
 
 _FOLDER, _SOURCE = ROOT / "_plan", Path(__file__).parents[2]
@@ -78,7 +77,12 @@ def entry(params: Params, stage: str, name: str, depth: int | str = 0) -> dict[s
     keys = (key.format(name=name, budget=params.run.budget) for key in KEYS[stage])
     found = {key: reduce(lambda at, part: at.get(part, {}), key.split("."), values) for key in keys}
     if stage == "search":
-        found["shallower"] = shallower_depths(params, name, int(depth))
+        from lsalsa.pipeline.cells import shallower_depths  # No other stage loads the training.
+
+        return found | {
+            "shallower": shallower_depths(params, name, int(depth)),
+            "code": code_digest(stage),
+        }
     return found | {"code": code_digest(stage)}
 
 

@@ -10,7 +10,7 @@ from lsalsa import arrays, masks
 from lsalsa.arrays import Array
 from lsalsa.certificate import FLOOR
 from lsalsa.dictionary import Dictionary
-from lsalsa.encoders.plan import CompiledRunner, TorchRunner, kernel_input
+from lsalsa.encoders.plan import BlockRunner, CompiledRunner, TorchRunner, kernel_input
 from lsalsa.encoders.salsa_plus import SalsaPlus
 from lsalsa.errors import InputError
 from lsalsa.kernels.active_set import finish
@@ -18,7 +18,7 @@ from lsalsa.kernels.product import add_product, aligned_zeros, pack
 from lsalsa.kernels.threads import map_rows
 from lsalsa.kernels.work import Tables, Work
 
-Runner = CompiledRunner | TorchRunner | None
+Runner = CompiledRunner | TorchRunner | BlockRunner | None
 #: A mean cosine between atoms.
 _ALIKE = 0.5
 _FLOAT32 = np.empty(0, np.float32)
@@ -56,7 +56,7 @@ def finish_all(
         given, guesses = signals[block], None
         seen = None if observed is None else masks.mask_of(observed, block)
         # A device is driven by the calling thread alone, since MPS allows no other way.
-        if isinstance(runner, TorchRunner):
+        if isinstance(runner, TorchRunner | BlockRunner):
             # Signals beyond float32's range leave the guess useless, but not the finish.
             with contextlib.suppress(InputError):
                 guesses = arrays.to_numpy(runner(masks.blanked(signals, observed, block)))

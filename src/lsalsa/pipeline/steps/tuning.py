@@ -60,7 +60,7 @@ def tune(
     task = make_task(files, cell, cell.search.validation)
     ridge = fit_ridge(task.training, task.validation) if method == "separator" else None
     hardware = Hardware(**params.trainer.model_dump())
-    job = Trials(cell, dictionary, task, ridge, hardware, shallower and shallower.encoder)
+    job = Trials(cell, dictionary, task, ridge, hardware, shallower.encoder if shallower else None)
     trials = _search(params, files, job, folder, name, shallower.leads if shallower else {})
     if all(trial.state != "complete" for trial in trials):
         kind = "mixture" if len(alphas) > 1 else "single"
