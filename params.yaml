@@ -125,7 +125,7 @@ methods:
       {alpha_scale: *plus, mu: [0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 3, 10, 30],
        learning_rate: *rates, decay: *decays, batch_size: *batches}
   separator:
-    effort: 5 # times the final training's steps; its rival, ridge regression, is solved exactly
+    effort: 4 # times the final training's steps; its rival, ridge regression, is solved exactly
     space:
       {alpha_scale: *plus, mu: [0.1, 0.3, 1, 3, 10],
        learning_rate: [0.03, 0.1, 0.3, 0.6, 1.5], decay: *decays, batch_size: *batches}
@@ -196,11 +196,11 @@ budgets:
     search:
       single:
         {<<: &halving {strategy: halving, gradients: bfloat16, batch_layers: 20},
-         trials: 4, solver_trials: 24, validation: 2048,
-         trial: {steps: 30, epochs: 1, seconds: null}, final: {steps: 400, epochs: 4, seconds: null}}
+         trials: 4, solver_trials: 24, validation: 2048, batch_size: [128],
+         trial: {steps: 40, epochs: 1, seconds: null}, final: {steps: 400, epochs: 2, seconds: null}}
       mixture:
         {<<: *halving, trials: 3, solver_trials: 24, validation: 512, batch_size: [64],
-         trial: {steps: 15, epochs: 1, seconds: null}, final: {steps: 180, epochs: 4, seconds: null}}
+         trial: {steps: 15, epochs: 1, seconds: null}, final: {steps: 150, epochs: 2, seconds: null}}
     timing: {single: {<<: &timed {signals: 9000, repeats: 3}}, mixture: {signals: 1000, repeats: 3}}
   short:
     data:

@@ -14,11 +14,10 @@ import sys
 import tarfile
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-BASE, ATOMS, DEPTH, BATCH, STEPS, ROUNDS = "df53a47", 100, 5, 256, 60, 5
+BASE, ATOMS, DEPTH, BATCH, STEPS, ROUNDS = "df53a47", 100, 5, 256, 80, 3
 METHODS = ("lista", "lsalsa", "lsalsa_plus")
 #: Trials in the stack, the optimiser and the gradients' type. The earlier commit has the first.
 SETTINGS = [
@@ -36,25 +35,31 @@ def serve() -> None:
     import numpy as np
 
     import lsalsa
-    from lsalsa.training import trainer
-    from lsalsa.training.recipe import Hardware, Recipe
-    from lsalsa.training.tasks import MatchCodes
 
     rng = np.random.default_rng(0)
     dictionary = lsalsa.Dictionary(rng.standard_normal((ATOMS, ATOMS)) / ATOMS**0.5, 0.5)
-    signals = rng.standard_normal((20_000, ATOMS), np.float32)
+    signals = rng.standard_normal((4096, ATOMS), np.float32)
     examples = [signals, lsalsa.solve(dictionary, signals).codes.astype(np.float32)]
-    task = MatchCodes(examples, [part[:BATCH] for part in examples])
+    held = [part[:BATCH] for part in examples]
+    options: dict[str, Any] = {
+        "learning_rate": 0.1,
+        "batch_size": BATCH,
+        "max_steps": STEPS,
+        "epochs": 1,
+    }
     for line in sys.stdin:
         method, (count, optimizer, gradients) = json.loads(line)
         encoders = [lsalsa.make_encoder(method, dictionary, DEPTH) for _ in range(count)]
-        recipe = Recipe(optimizer, 0.1, batch_size=BATCH, max_steps=STEPS, epochs=1)
         start = time.perf_counter()
         if [count, optimizer, gradients] == list(SETTINGS[0]):
-            trainer.fit(encoders[0], task, recipe, Hardware("cpu"))
+            lsalsa.train(encoders[0], *examples, validation=held, accelerator="cpu", **options)
         else:
-            recipes = [replace(recipe, gradients=gradients)] * count
-            trainer.fit_stack(encoders, task, recipes, Hardware("cpu"))
+            from lsalsa.training.recipe import Hardware, Recipe
+            from lsalsa.training.tasks import MatchCodes
+            from lsalsa.training.trainer import fit_stack
+
+            recipes = [Recipe(optimizer, gradients=gradients, **options)] * count
+            fit_stack(encoders, MatchCodes(examples, held), recipes, Hardware("cpu"))
         print(count * STEPS / (time.perf_counter() - start), flush=True)
 
 

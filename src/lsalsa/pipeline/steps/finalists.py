@@ -70,14 +70,19 @@ def best_points(trials: list[Trial]) -> dict[str, Trial]:
 
 
 def choose_finalists(job: Trials, trials: list[Trial]) -> list[Finalist[Any]]:
-    """A short trial favours a warm start and, for that, a low rate; so longer runs decide both."""
+    """A short trial favours a warm start and, for that, a low rate; so longer runs decide both.
+
+    A budget that has only one such run takes the next higher rate on trust.
+    """
     best = best_points(trials)
     leader, *_ = finalists = [Finalist[Any](trial.point, kind) for kind, trial in best.items()]
-    if not job.cell.search.final.doublings:
-        return [leader]
-    bar = _HOPELESS * rank(best[leader.kind])[0]
-    finalists = [each for each in finalists if rank(best[each.kind])[0] <= bar]
     rates = [rate for rate in job.cell.space().get(_RATE, []) if rate > leader.point[_RATE]]
-    if leader.kind == WARM and rates:
-        finalists.append(Finalist(leader.point | {_RATE: rates[0]}, WARM))
-    return finalists
+    bolder = [
+        Finalist[Any](leader.point | {_RATE: rate}, WARM)
+        for rate in rates[:1]
+        if leader.kind == WARM
+    ]
+    if not job.cell.search.final.doublings:
+        return bolder or [leader]
+    bar = _HOPELESS * rank(best[leader.kind])[0]
+    return [each for each in finalists if rank(best[each.kind])[0] <= bar] + bolder
