@@ -111,7 +111,7 @@ methods:
     optimizer: soap
     space:
       alpha_scale: [0.06, 0.25, 1, 4, 16, 64, 256]
-      learning_rate: &rates [0.003, 0.01, 0.03, 0.1, 0.3, 0.6, 1.2, 2.4]
+      learning_rate: &rates [0.003, 0.01, 0.03, 0.1, 0.3, 0.6, 1.2, 2.4, 4.8]
       decay: &decays [1]
       batch_size: &batches [192]
   lsalsa:
@@ -227,7 +227,7 @@ budgets:
     search:
       single:
         {<<: *single, trials: 8, trial: {steps: 80, epochs: 1, seconds: null},
-         final: {steps: 300, doublings: 4, epochs: 2, validation: 8192, seconds: null}}
+         final: {steps: 300, doublings: 5, epochs: 2, validation: 8192, seconds: null}}
       mixture:
         {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: *small,
          trial: {steps: 30, epochs: 1, seconds: null},
