@@ -8,7 +8,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from PIL import Image
 
 from lsalsa.files import atomic
+from lsalsa.forking import try_in_forks
 
 #: A figure that is yet to be drawn.
 Drawing = Callable[[], Figure]
@@ -120,24 +120,12 @@ def save_all(drawings: Mapping[str, Drawing], folder: Path) -> None:
 
     for stale in [*folder.glob("*.svg"), *folder.glob("*.png")]:
         stale.unlink()
-    # Only a fork starts quickly enough to pay, and only Linux forks safely.
     names, cores = list(drawings), len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
     shares = max(1, min(cores, len(names) // 3))
     # Start from matplotlib's defaults, so that a user's own settings change no byte.
     with matplotlib.style.context(["default", THEME]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|.* use of fork")
-        helpers = [
-            get_context("fork").Process(target=draw, args=[names[first::shares]])
-            for first in range(1, shares)
-        ]
-        for helper in helpers:
-            helper.start()
-        try:
-            draw(names[::shares])
-        finally:
-            for helper in helpers:
-                helper.join()
-        # What failed in a helper fails here too, where the caller hears of it.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        try_in_forks(draw, [names[first::shares] for first in range(shares)], shares)
         draw([name for name in names if not (folder / name).exists()])
 
 
