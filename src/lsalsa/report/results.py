@@ -141,6 +141,11 @@ class Results:
         """Whether the budget measured convergence."""
         return any(math.isfinite(self.training("last_gain", *cell)) for cell in self.learned)
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether it is from a release whose budgets were in seconds, and recorded no steps."""
+        return bool(self.learned) and "steps" not in self.hyperparameters
+
     def converged(self, method: str, depth: int) -> bool:
         return self.training("converged", method, depth) == 1
 

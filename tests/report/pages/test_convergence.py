@@ -1,4 +1,9 @@
-from lsalsa.report.pages import convergence
+from dataclasses import replace
+
+from lsalsa.report.claims import rules
+from lsalsa.report.pages import convergence, render
+from lsalsa.report.pages.experiment_page import experiment_page
+from lsalsa.report.pages.summary_page import summary_page
 
 
 def test_an_encoder_that_is_worse_than_at_a_smaller_depth_is_named_with_its_state(synthetic):
@@ -12,3 +17,14 @@ def test_an_encoder_that_is_worse_than_at_a_smaller_depth_is_named_with_its_stat
         "lsalsa at T = 5 is 100.0% above T = 1; its training has not converged.",
     ]
     assert next(convergence.finding([results])).lead == "5 of 6 learned encoders have converged."
+
+
+def test_a_report_of_a_release_that_recorded_no_steps_says_so_and_decides_nothing(synthetic):
+    now = synthetic(published="fashion_mnist").results()
+    settings = now.hyperparameters.drop(columns=["steps", "last_gain", "converged"])
+    old = replace(now, hyperparameters=settings)
+    for results, is_old in ((now, False), (old, True)):
+        pages = experiment_page(results), summary_page([results], [], [])
+        assert ["earlier release" in render.markdown(page) for page in pages] == [is_old] * 2
+        reasons = {claim.reason for claim in rules.check(results)}
+        assert ("convergence not checked" in reasons) == is_old

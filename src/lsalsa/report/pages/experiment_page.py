@@ -77,6 +77,11 @@ def _setup(results: Results) -> Iterator[Point]:
             "Figures are their means, and bands cover their standard deviation. Times, settings, "
             "trials, spectra and pictures are the first seed's."
         )
+    if results.is_timed:
+        seeds += (
+            " An earlier release made it, whose budgets gave each depth equal seconds. Its learned "
+            "encoders are undertrained, the deep ones most; a new run gives other figures."
+        )
     yield Point("Run.", f"Budget {run['budget']}, {seeds}")
     shape = f"{patch}×{patch} pixels" if patch else f"{run['features']} features"
     yield Point("Data.", f"{_split(run['signals'])} signals of {shape}.")

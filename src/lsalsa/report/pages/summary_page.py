@@ -74,7 +74,7 @@ def _overview(experiments: Sequence[Results]) -> Table:
     rows = [
         [
             Cell(each.name, experiment=each.name),
-            Cell(each.run["budget"]),
+            Cell(each.run["budget"], _training(each)),
             Cell(" + ".join(str(source["atoms"]) for source in each.run["sources"])),
             Cell(f"{each.run['signals']['train']:,}", f"{each.run['signals']['test']:,} to test"),
             Cell(number(each.rmse("zero", 0).value)),
@@ -86,6 +86,13 @@ def _overview(experiments: Sequence[Results]) -> Table:
     header += [f"T = {depth}" for depth in depths]
     caption = "The lowest RMSE at each depth, and the method that reached it. † has not converged."
     return Table("overview", "Overview", caption, header, rows, labels=2)
+
+
+def _training(results: Results) -> str:
+    if results.is_timed:
+        return "earlier release"
+    count = len(results.run.get("seeds", [0]))
+    return f"{count} seed{'s' * (count > 1)}"
 
 
 def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
