@@ -62,10 +62,13 @@ def climb(
 
 @dataclass
 class Finalist(Generic[T]):
-    """``kind`` tells finalists that differ in their start from those that differ in a rate."""
+    """``kind`` names its start."""
 
     point: Point
     kind: str
+    #: Multiples of the shortest schedule: below this one a small gain shows nothing, and its last.
+    least: int = 1
+    multiple: int = 0
     score: float = math.inf
     #: What its best run made, and the share that the last doubling gained.
     result: T | None = field(default=None, repr=False)
@@ -73,7 +76,8 @@ class Finalist(Generic[T]):
 
     @property
     def converged(self) -> bool:
-        return self.gain is not None and self.gain < CONVERGED_GAIN
+        is_flat = self.gain is not None and self.gain < CONVERGED_GAIN
+        return is_flat and self.multiple >= self.least
 
 
 def converge(
@@ -85,10 +89,9 @@ def converge(
         for each in running:
             _lengthen(each, train, 2**level)
         leader = min(finalists, key=lambda each: each.score)
-        ranked = sorted(running, key=lambda each: -each.score)
         running = [
             each
-            for each in {each.kind: each for each in ranked}.values()
+            for each in running
             if not each.converged and (each is leader or _may_catch_up(each, leader.score))
         ]
     return leader
@@ -102,7 +105,7 @@ def _lengthen(
         # A rate that is too high for the longer run must not pass for convergence.
         finalist.point = finalist.point | {"learning_rate": finalist.point["learning_rate"] / 2}
         runs.append(train(finalist.point, multiple))
-    score, result = min(runs, key=lambda run: run[0])
+    (score, result), finalist.multiple = min(runs, key=lambda run: run[0]), multiple
     if score <= before:
         finalist.score, finalist.result = score, result
     if math.isfinite(before):

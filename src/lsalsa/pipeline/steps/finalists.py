@@ -69,20 +69,29 @@ def best_points(trials: list[Trial]) -> dict[str, Trial]:
     return found
 
 
-def choose_finalists(job: Trials, trials: list[Trial]) -> list[Finalist[Any]]:
-    """A short trial favours a warm start and, for that, a low rate; so longer runs decide both.
+def choose_finalists(job: Trials, trials: list[Trial], inherited: int) -> list[Finalist[Any]]:
+    """``inherited`` is the longest run behind the shallower encoder, in shortest schedules.
 
-    A budget that has only one such run takes the next higher rate on trust.
+    A trained encoder gains little from a run that is far shorter, however much it could still
+    learn. So a warm start must last half as long before it can count as converged.
     """
     best = best_points(trials)
-    leader, *_ = finalists = [Finalist[Any](trial.point, kind) for kind, trial in best.items()]
-    rates = [rate for rate in job.cell.space().get(_RATE, []) if rate > leader.point[_RATE]]
-    bolder = [
-        Finalist[Any](leader.point | {_RATE: rate}, WARM)
-        for rate in rates[:1]
-        if leader.kind == WARM
-    ]
-    if not job.cell.search.final.doublings:
-        return bolder or [leader]
-    bar = _HOPELESS * rank(best[leader.kind])[0]
-    return [each for each in finalists if rank(best[each.kind])[0] <= bar] + bolder
+    finalists = [Finalist[Any](trial.point, kind) for kind, trial in best.items()]
+    for each in finalists:
+        if each.kind == WARM:
+            each.point, each.least = _bolder(job, best), inherited // 2
+    bar = _HOPELESS * min(map(rank, best.values()))[0]
+    hopeful = [each for each in finalists if rank(best[each.kind])[0] <= bar]
+    return hopeful if job.cell.search.final.doublings else hopeful[:1]
+
+
+def _bolder(job: Trials, best: dict[str, Trial]) -> Point:
+    """A short trial favours the rate that disturbs a warm start least, which then learns nothing.
+
+    So it takes the next higher rate, and no less than the one below the fresh start's.
+    """
+    point, rates = best[WARM].point, job.cell.space().get(_RATE)
+    if not rates:
+        return point
+    warm, fresh = (rates.index(best[kind].point[_RATE]) for kind in (WARM, "fresh"))
+    return point | {_RATE: rates[min(max(warm + 1, fresh - 1), len(rates) - 1)]}

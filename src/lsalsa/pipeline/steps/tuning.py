@@ -36,11 +36,13 @@ class Shallower:
 
     encoder: Encoder
     leads: dict[str, Point]
+    #: The longest run that went into it, as a multiple of the shortest schedule.
+    longest: int
 
     @classmethod
     def read(cls, folder: Path) -> "Shallower":
-        leads = read_json(folder / "result.json")["leads"]
-        return cls(storage.load(folder / "model.safetensors"), leads)
+        result = read_json(folder / "result.json")
+        return cls(storage.load(folder / "model.safetensors"), result["leads"], result["longest"])
 
 
 def tune(
@@ -74,7 +76,9 @@ def tune(
     began = time.perf_counter()
     if count := cell.search.final.validation:
         job = replace(job, task=make_task(files, cell, count))
-    encoder, outcome = _train_winner(job, trials, folder, name)
+    encoder, outcome = _train_winner(
+        job, trials, folder, name, shallower.longest if shallower else 0
+    )
     encoder.signal_format = SignalFormat(files.meta["patch"])
     outcome["seconds"] = time.perf_counter() - began + sum(trial.seconds for trial in trials)
     records = [asdict(each) | _settings(job, each.point) | {"value": each.value} for each in trials]
@@ -102,7 +106,9 @@ def _search(
         return list(tqdm(found, f"{name}: search", total, leave=False, mininterval=1))
 
 
-def _train_winner(job: Trials, trials: list[Trial], folder: Path, name: str) -> Outcome:
+def _train_winner(
+    job: Trials, trials: list[Trial], folder: Path, name: str, inherited: int
+) -> Outcome:
     cell = job.cell
     ranked = sorted(trials, key=lambda trial: (trial.state != "complete", trial.value))
     if not cell.learned:
@@ -121,7 +127,9 @@ def _train_winner(job: Trials, trials: list[Trial], folder: Path, name: str) -> 
         runs.append(settings | {"learning_rate": recipe.base_rate} | ended)
         return score, (encoder, asdict(history) | settings)
 
-    finalists = choose_finalists(job, trials) if cell.halves else [Finalist(ranked[0].point, "")]
+    finalists = [Finalist[Outcome](ranked[0].point, "")]
+    if cell.halves:
+        finalists = choose_finalists(job, trials, inherited)
     chosen = [each.point for each in finalists]
     winner = converge(finalists, train, cell.search.final.doublings)
     for trial in [each for each in ranked if each.point not in chosen][:_RUNNERS_UP]:
@@ -138,6 +146,7 @@ def _train_winner(job: Trials, trials: list[Trial], folder: Path, name: str) -> 
         "last_gain": winner.gain,
         "converged": winner.converged,
         "runs": runs,
+        "longest": max(winner.multiple, inherited * (WARM in winner.point)),
         "leads": leads | {"winner": leads.get(winner.kind, ranked[0].point)},
     }
 
