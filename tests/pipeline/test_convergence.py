@@ -1,5 +1,6 @@
 import json
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,8 @@ import pytest
 
 from lsalsa.pipeline import ahead
 from lsalsa.pipeline.steps import trials
+from lsalsa.pipeline.steps.finalists import choose_finalists
+from lsalsa.training.search import Trial
 
 HALVING = {
     "strategy": "halving",
@@ -45,7 +48,20 @@ def test_each_cell_records_what_its_last_doubling_gained(halving, monkeypatch):
     assert first.converged == ("true" if first.last_gain < 0.03 else "false")
     starts = {(t["from_depth"], t["batch_size"]) for t in outcome(halving, "lista-3")["trials"]}
     assert starts == {(1, 48), (None, 48)}
+    assert outcome(halving, "lista-1")["longest"] == first.steps // 8
     assert "Last gain" in (halving / "reports/experiments/tiny/README.md").read_text()
+
+
+@pytest.mark.parametrize(("warm", "fresh", "rate"), [(1, 1, 2), (1, 5, 4), (3, 2, 4), (5, 1, 5)])
+def test_a_warm_start_gets_a_bold_rate_and_half_the_run_behind_it(warm, fresh, rate):
+    search = SimpleNamespace(final=SimpleNamespace(doublings=5))
+    cell = SimpleNamespace(search=search, space=lambda: {"learning_rate": [1, 2, 3, 4, 5]})
+    done = [
+        Trial({"learning_rate": warm, trials.WARM: 1}, "complete", [1], 0),
+        Trial({"learning_rate": fresh}, "complete", [1.5], 0),
+    ]
+    found = choose_finalists(SimpleNamespace(cell=cell), done, inherited=32)
+    assert [(each.point["learning_rate"], each.least) for each in found] == [(rate, 16), (fresh, 1)]
 
 
 def test_a_budget_that_does_not_double_says_so(halving):

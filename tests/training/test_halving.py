@@ -49,14 +49,14 @@ def test_a_start_that_training_spoils_still_ranks_by_its_own_score():
     assert min(trained, spoiled, key=rank) is spoiled
 
 
-def race(curves, doublings, kinds=None):
+def race(curves, doublings, least=1):
     runs = []
 
     def train(point, multiple):
         runs.append((point["name"], multiple))
         return curves[point["name"]][int(math.log2(multiple))], runs[-1]
 
-    finalists = [Finalist({"name": name}, kinds or name) for name in curves]
+    finalists = [Finalist({"name": name}, name, least) for name in curves]
     return converge(finalists, train, doublings), runs
 
 
@@ -79,9 +79,15 @@ def test_a_slow_starter_may_overtake_one_that_has_converged_and_a_laggard_is_dro
     assert sorted(runs) == sorted((n, 2**i) for n in curves for i in range(len(curves[n])))
 
 
-def test_of_one_kind_only_the_better_goes_on():
-    _, runs = race({"low": [10.1], "high": [10, 9.9]}, 3, kinds="warm")
-    assert runs == [("low", 1), ("high", 1), ("high", 2)]
+@pytest.mark.parametrize(
+    ("least", "doublings", "multiple", "converged"),
+    [(1, 4, 2, True), (8, 4, 16, True), (8, 2, 4, False)],
+)
+def test_a_small_gain_in_runs_shorter_than_the_least_is_no_convergence(
+    least, doublings, multiple, converged
+):
+    winner, _ = race({"warm": [10, 9.95, 9.8, 9, 8.9]}, doublings, least)
+    assert (winner.multiple, winner.converged) == (multiple, converged)
 
 
 def test_a_rate_that_spoils_the_longer_run_is_halved_and_does_not_pass_for_convergence():
