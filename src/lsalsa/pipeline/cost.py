@@ -16,7 +16,7 @@ from lsalsa.training.soap import LONGEST
 GPU_FLOPS, GPU_STEP_SECONDS, GPU_LAYER_SECONDS = 15e12, 1.5e-3, 2e-4
 _CPU_FLOPS, _CORE_FLOPS = 130e9, 100e9
 #: What a schedule is taken to need, where the budget lets it double.
-_DOUBLINGS = 3
+_DOUBLINGS = 4
 #: Stand-ins for what only the data can tell.
 _SIGNALS, _FEATURES = 100_000, 256
 
