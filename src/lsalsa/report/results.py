@@ -143,8 +143,8 @@ class Results:
 
     @property
     def is_timed(self) -> bool:
-        """Whether it is from a release whose budgets were in seconds, and recorded no steps."""
-        return bool(self.learned) and "steps" not in self.hyperparameters
+        """Whether it is from a release whose budgets were in seconds, and knew no convergence."""
+        return bool(self.learned) and "last_gain" not in self.hyperparameters
 
     def converged(self, method: str, depth: int) -> bool:
         return self.training("converged", method, depth) == 1

@@ -19,9 +19,9 @@ def test_an_encoder_that_is_worse_than_at_a_smaller_depth_is_named_with_its_stat
     assert next(convergence.finding([results])).lead == "5 of 6 learned encoders have converged."
 
 
-def test_a_report_of_a_release_that_recorded_no_steps_says_so_and_decides_nothing(synthetic):
+def test_a_report_of_a_release_that_knew_no_convergence_says_so_and_decides_nothing(synthetic):
     now = synthetic(published="fashion_mnist").results()
-    settings = now.hyperparameters.drop(columns=["steps", "last_gain", "converged"])
+    settings = now.hyperparameters.drop(columns=["last_gain", "converged"])
     old = replace(now, hyperparameters=settings)
     for results, is_old in ((now, False), (old, True)):
         pages = experiment_page(results), summary_page([results], [], [])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from lsalsa.report.claims import paper, rules
-from lsalsa.report.claims.verdicts import Claim, Verdict, every, tally
+from lsalsa.report.claims.verdicts import NOT_RUN, Claim, Verdict, every, tally
 from lsalsa.report.pages import convergence, result_tables
 from lsalsa.report.pages.benchmark_page import outcome
 from lsalsa.report.pages.document import (
@@ -131,12 +131,10 @@ def _scoreboard(checked: Sequence[Claim]) -> Table:
             return Cell(MISSING)
         verdict = every(claim.verdict for claim in own)
         held = sum(claim.verdict is Verdict.HOLDS for claim in own)
-        reasons = (
-            claim.reason for claim in own if claim.reason and verdict is Verdict.INCONCLUSIVE
-        )
+        reasons = [claim.reason or NOT_RUN * (claim.measured == NOT_RUN) for claim in own]
         notes = [
             *[f"{held} of {len(own)} hold"] * (len(own) > 1 and held > 0),
-            *dict.fromkeys(reasons),
+            *dict.fromkeys(filter(None, reasons) if verdict is Verdict.INCONCLUSIVE else ()),
         ]
         return Cell(verdict, "; ".join(notes), verdict=verdict)
 
