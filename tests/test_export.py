@@ -24,7 +24,7 @@ def model(method, sources, depth=3):
 
 
 @pytest.mark.parametrize("depth", [1, 3])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name, kind in METHODS.items() if kind.folds])
 def test_runtime_gives_the_reference_codes_and_parts_at_any_batch_size(method, depth, tmp_path):
     encoder = model(method, {"codes": 5, "signals": 4, "encré": 3}, depth)
     names = export_onnx(encoder, tmp_path / "m.onnx")

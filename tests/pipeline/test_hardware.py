@@ -1,6 +1,7 @@
 """Stages on other devices. The meta device stands in for a GPU: it has shapes, and no values."""
 
 import json
+import shutil
 from unittest import mock
 
 import numpy as np
@@ -11,7 +12,7 @@ from torch.overrides import TorchFunctionMode
 from lsalsa import arrays
 from lsalsa.encoders.base import Encoder
 from lsalsa.pipeline import ahead
-from lsalsa.pipeline.steps import clocking, dictionaries, evaluate, targets, tuning
+from lsalsa.pipeline.steps import clocking, dictionaries, evaluate, targets, trials
 from lsalsa.training import trainer
 
 META = torch.device("meta")
@@ -38,10 +39,10 @@ class Reached(Exception):
 
 @pytest.fixture
 def elsewhere(project, monkeypatch):
-    for module in (ahead, dictionaries, evaluate, targets, tuning, clocking, trainer):
+    for module in (ahead, dictionaries, evaluate, targets, trials, clocking, trainer):
         monkeypatch.setattr(module, "choose_device", {"gpu": META}.__getitem__)
     # Choosing where a search starts reads the values of codes, and these have none.
-    monkeypatch.setattr(tuning, "_live_start", lambda *_: None)
+    monkeypatch.setattr(trials.Trials, "live_start", lambda *_: None)
     return project.set({"trainer.accelerator": "gpu"})
 
 
@@ -51,7 +52,7 @@ def elsewhere(project, monkeypatch):
         (["dictionary"], dictionaries, "learn_dictionary", lambda call: call.kwargs["device"]),
         (["codes"], targets, "solve", lambda call: call.args[1].device),
         (["search", "fista", 1], Encoder, "encode", lambda call: call.args[0].atoms.device),
-        (["search", "lsalsa", 1], tuning.Task, "validate", lambda call: call.args[1].atoms.device),
+        (["search", "lsalsa", 1], trials.Task, "validate", lambda call: call.args[1].atoms.device),
     ],
 )
 def test_work_is_handed_to_the_chosen_device(elsewhere, stage, owner, name, device):
@@ -95,13 +96,18 @@ def test_a_gpu_gives_the_errors_of_the_cpu(project, finished):
     )
 
 
-def test_two_processes_train_like_one_and_write_once(project, finished):
+def test_two_processes_train_like_one_and_write_once(project):
     stage, result = "search@tiny-lsalsa-1", "artifacts/tiny/encoders/lsalsa-1/result.json"
+    # SOAP's eigenbases magnify the rounding in which the two differ.
+    project.set({"methods.lsalsa.optimizer": "adam"}).stage("search", "tiny", "lsalsa", 1)
+    one = json.loads((project / result).read_text())
+    shutil.rmtree(project / "artifacts/_progress")
     project.set({"trainer.devices": 2, "trainer.strategy": "ddp"})
+    project.run("dvc", "repro", "check")
     project.run("dvc", "repro", "--force", "--single-item", stage)
-    two, one = (json.loads((each / result).read_text()) for each in (project, finished))
+    two = json.loads((project / result).read_text())
     for curve in ("validation", "training"):
-        np.testing.assert_allclose(two[curve], one[curve], rtol=1e-3)
+        np.testing.assert_allclose(two[curve], one[curve], rtol=1e-4)
     writes = project.writes()
     assert writes[f"{stage} spawned"] == 2
     assert writes[f"{stage} progress/final-0.pt"] == len(two["training"]) == 3
