@@ -142,7 +142,7 @@ class Results:
         return any(math.isfinite(self.training("last_gain", *cell)) for cell in self.learned)
 
     @property
-    def is_timed(self) -> bool:
+    def predates_convergence(self) -> bool:
         """Whether it is from a release whose budgets were in seconds, and knew no convergence."""
         return bool(self.learned) and "last_gain" not in self.hyperparameters
 

@@ -179,3 +179,18 @@ def test_a_difference_within_the_spread_between_seeds_decides_nothing(synthetic,
     for depth in (1, 5):
         claim = find(rules.check(seeded), f"LISTA at T = {depth}$")
         assert (claim.verdict, "between seeds" in claim.reason) == (verdict, verdict == UNSURE)
+
+
+@pytest.mark.parametrize(
+    ("depths", "reason"),
+    [([1, 5, 7, 10, 15, 50, 100], "the intervals allow both"), ([1, 5], "some depths did not run")],
+)
+def test_every_statement_without_a_verdict_has_a_reason(synthetic, depths, reason):
+    curves = dict.fromkeys(("fista", "salsa", "lista", "lsalsa"), flat(0.1))
+    made = synthetic(published="mnist", curves=curves, depths=depths)
+    *checked, overall = rules.check_all([made.results()])
+    for claim in checked:
+        assert bool(claim.reason) == (claim.verdict == UNSURE and claim.expected is not None)
+    assert find(checked, "FISTA needs").reason == reason
+    assert {c.reason for c in checked if c.baseline == "as published"} == {"did not run"}
+    assert overall.reason == "some depths did not run"

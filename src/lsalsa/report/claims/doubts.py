@@ -1,24 +1,34 @@
 """Withholding a verdict that rests on unfinished training, or on a difference that seeds make."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from lsalsa.report.claims.verdicts import Claim, Verdict
+from lsalsa.report.claims import paper
+from lsalsa.report.claims.verdicts import NOT_RUN, Claim, Verdict
 from lsalsa.report.results import Doubt, Results
 
 NOT_CONVERGED, NOT_CHECKED = "not converged", "convergence not checked"
 WITHIN_SEEDS = "within the spread between seeds"
+FEW_DEPTHS, TOO_CLOSE = "some depths did not run", "the intervals allow both"
 
 
 def with_doubts(
-    check: Callable[[Sequence[Results]], list[Claim]], experiments: Sequence[Results]
+    check: Callable[[Sequence[Results]], list[Claim]],
+    experiments: Sequence[Results],
+    about: Iterable[str],
 ) -> list[Claim]:
-    """The claims of ``check``. A verdict that some doubt overturns is withheld, with the reason."""
+    """The claims of ``check``, less the verdicts that some doubt overturns.
+
+    Every statement that is left without a verdict has the reason. ``about`` names the paper's
+    experiments that the claims concern.
+    """
     views = [
         check([replace(each, doubt=doubt) for each in experiments])
         for doubt in (Doubt.NONE, Doubt.SEEDS, Doubt.TRAINING)
     ]
     is_checked = all(each.is_checked for each in experiments)
+    ran = {(each.run["published"], depth) for each in experiments for depth in each.depths}
+    is_whole = all((name, depth) in ran for name in about for depth in paper.depths(name))
     claims = []
     for plain, seeded, strict in zip(*views, strict=True):
         reason = ""
@@ -26,6 +36,9 @@ def with_doubts(
             reason = NOT_CONVERGED if is_checked else NOT_CHECKED
         elif seeded.verdict is not plain.verdict:
             reason = WITHIN_SEEDS
+        elif plain.expected and plain.verdict is Verdict.INCONCLUSIVE:
+            open_ended = TOO_CLOSE if is_whole else FEW_DEPTHS
+            reason = NOT_RUN if NOT_RUN in plain.measured else open_ended
         claims.append(
             replace(plain, verdict=Verdict.INCONCLUSIVE, reason=reason) if reason else plain
         )

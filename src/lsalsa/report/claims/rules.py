@@ -71,14 +71,16 @@ def check_all(experiments: Sequence[Results]) -> list[Claim]:
     """Each experiment's claims, then the one that the paper makes of all together."""
     reproduced = [each for each in experiments if each.run["published"] in paper.STATEMENTS]
     claims = [claim for each in reproduced for claim in check(each)]
-    return [*claims, *with_doubts(_speed_overall, reproduced)] if reproduced else []
+    return (
+        [*claims, *with_doubts(_speed_overall, reproduced, paper.STATEMENTS)] if reproduced else []
+    )
 
 
 def check(results: Results) -> list[Claim]:
     """The claims about one experiment; none unless it reproduces one of the paper's."""
     if results.run["published"] not in paper.STATEMENTS:
         return []
-    return with_doubts(lambda only: _claims(*only), [results])
+    return with_doubts(lambda only: _claims(*only), [results], [results.run["published"]])
 
 
 def _claims(results: Results) -> list[Claim]:
@@ -267,19 +269,25 @@ def _ranking(
     results: Results, source: str, published: dict[tuple[str, int], float], baseline: str
 ) -> Claim:
     rivals = [method for method in paper.METHODS if method != "lsalsa"]
-    verdicts = {
-        depth: every(
-            below(results.error("lsalsa", depth, source).minus(results.error(r, depth, source)), 0)
-            for r in ("fista", "salsa", _lista(results, baseline, depth))
-        )
+    leads = {
+        depth: [
+            results.error("lsalsa", depth, source).minus(results.error(rival, depth, source))
+            for rival in ("fista", "salsa", _lista(results, baseline, depth))
+        ]
         for depth in paper.depths(results.run["published"])
         if all(published["lsalsa", depth] < published[rival, depth] for rival in rivals)
     }
-    words = {Verdict.HOLDS: "best", Verdict.FAILS: "beaten", Verdict.INCONCLUSIVE: "undecided"}
+    verdicts = {depth: every(below(lead, 0) for lead in row) for depth, row in leads.items()}
+    clear, undecided = {Verdict.HOLDS: "best", Verdict.FAILS: "beaten"}, "undecided"
+    missing = f"one {NOT_RUN}"
+    words = {
+        depth: clear.get(verdicts[depth], undecided if all(x.known for x in row) else missing)
+        for depth, row in leads.items()
+    }
     measured = "; ".join(
         f"{word} at {at(depths)}"
-        for verdict, word in words.items()
-        if (depths := [depth for depth, found in verdicts.items() if found is verdict])
+        for word in (*clear.values(), undecided, missing)
+        if (depths := [depth for depth, found in words.items() if found == word])
     )
     title = f"LSALSA's codes classify best of the paper's four{_of(results, source)}"
     overall = every(verdicts.values())

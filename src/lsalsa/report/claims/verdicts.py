@@ -35,7 +35,7 @@ class Claim:
     rule: Rule
     #: Which LISTA it is set against, if any.
     baseline: str = ""
-    #: Why a verdict was withheld.
+    #: Why it is inconclusive.
     reason: str = ""
 
 

@@ -77,7 +77,7 @@ def plot(table: pd.DataFrame, quantity: Quantity, axis: str, title: str) -> Figu
     marked = table.assign(marked=table[x] > 0).groupby("method", sort=False).marked.any()
     legend = [_handle(str(method), has_points) for method, has_points in marked.items()]
     if published:
-        legend.append(Line2D([], [], c="#444444", ls=":", marker="o", mfc="w", label="published"))
+        legend.append(Line2D([], [], c="#444444", ls=":", marker="x", label="published"))
     if np.any(table.get("unfinished", False)):
         legend.append(
             Line2D([], [], c="#bbbbbb", marker="o", ms=5, mfc="w", mec="k", label="not converged")
@@ -122,7 +122,7 @@ def _draw(
     if published and rows.published_percent.notna().any():
         stated = rows.dropna(subset="published_percent")
         points = stated[x].to_numpy(), stated.published_percent.to_numpy()
-        axes.plot(*points, c=look.colour, ls=":", lw=1, marker=look.marker, ms=4.5, mfc="w")
+        axes.plot(*points, c=look.colour, ls=":", lw=1, marker="x", ms=4.5)
     unfinished = np.broadcast_to(rows.get("unfinished", False), values.shape)
     if unfinished.any():
         axes.plot(positions, values, c=look.colour, ls=look.line, lw=1.6, alpha=0.35)

@@ -77,7 +77,7 @@ def _setup(results: Results) -> Iterator[Point]:
             "Figures are their means, and bands cover their standard deviation. Times, settings, "
             "trials, spectra and pictures are the first seed's."
         )
-    if results.is_timed:
+    if results.predates_convergence:
         seeds += (
             " An earlier release made it, whose budgets gave each depth equal seconds. Its learned "
             "encoders are undertrained, the deep ones most; a new run gives other figures."

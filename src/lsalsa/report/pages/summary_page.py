@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from lsalsa.report.claims import paper, rules
-from lsalsa.report.claims.verdicts import NOT_RUN, Claim, Verdict, every, tally
+from lsalsa.report.claims.verdicts import Claim, Verdict, every, tally
 from lsalsa.report.pages import convergence, result_tables
 from lsalsa.report.pages.benchmark_page import outcome
 from lsalsa.report.pages.document import (
@@ -89,7 +89,7 @@ def _overview(experiments: Sequence[Results]) -> Table:
 
 
 def _training(results: Results) -> str:
-    if results.is_timed:
+    if results.predates_convergence:
         return "earlier release"
     count = len(results.run.get("seeds", [0]))
     return f"{count} seed{'s' * (count > 1)}"
@@ -131,7 +131,7 @@ def _scoreboard(checked: Sequence[Claim]) -> Table:
             return Cell(MISSING)
         verdict = every(claim.verdict for claim in own)
         held = sum(claim.verdict is Verdict.HOLDS for claim in own)
-        reasons = [claim.reason or NOT_RUN * (claim.measured == NOT_RUN) for claim in own]
+        reasons = [claim.reason for claim in own]
         notes = [
             *[f"{held} of {len(own)} hold"] * (len(own) > 1 and held > 0),
             *dict.fromkeys(filter(None, reasons) if verdict is Verdict.INCONCLUSIVE else ()),
