@@ -67,6 +67,12 @@ def test_the_feasible_start_is_the_default_where_atoms_are_alike(
     assert (encoder.options["feasible_start"], encoder.matmuls) == (expected, 3 + expected)
 
 
+def test_a_free_atom_does_not_cost_the_others_the_start(unit_atoms):
+    atoms = unit_atoms(40, 30) + 0.3
+    dictionary = lsalsa.Dictionary(atoms, 0.1, weights=np.arange(len(atoms)) > 0)
+    assert lsalsa.make_encoder("lsalsa_plus", dictionary, 2).options["feasible_start"]
+
+
 def test_a_model_stored_without_the_start_does_not_gain_it(unit_atoms, tmp_path):
     dictionary, signals = lsalsa.Dictionary(unit_atoms(40, 30) + 0.3, 0.1), unit_atoms(5, 30)
     encoder = lsalsa.make_encoder("lsalsa_plus", dictionary, 2, feasible_start=False)

@@ -15,9 +15,9 @@ _START_MU = 0.1
 def start_helps(dictionary: Dictionary) -> bool:
     """Whether many signed atoms share a direction that holds a quarter of their energy.
 
-    So it is on photographs, but not on digits. On non-negative spectra the start gains nothing.
+    So it is on photographs and spectra, but not on digits. Non-negative codes gain nothing.
     """
-    if dictionary.constraint or dictionary.n_atoms < 32 or not dictionary.penalties().all():
+    if dictionary.constraint or dictionary.n_atoms < 32 or not dictionary.penalties().any():
         return False
     return dictionary.lipschitz > 0.25 * dictionary.n_atoms * dictionary.atom_energy
 
