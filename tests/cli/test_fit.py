@@ -104,3 +104,13 @@ def test_a_non_negative_fit_has_no_negative_atom_or_code(shell, alpha):
     codes = model.encode(signals)
     assert min(codes.min(), model.dictionary.atoms.min()) >= 0
     assert np.linalg.norm(model.dictionary.decode(codes) - signals) < 0.15 * np.linalg.norm(signals)
+
+
+@pytest.mark.parametrize("shared", [0, 30])
+def test_fit_says_when_the_encoder_decodes_far_worse_than_exact_codes(shell, shared):
+    rng = np.random.default_rng(0)
+    np.save("y.npy", rng.laplace(size=(300, 16)) ** 3 + shared * rng.uniform(1, 9, (300, 1)))
+    printed = shell.run(f"fit y.npy -o m --steps 5 --depth 1 --alpha {1 if shared else 10}")
+    encoder, exact = (figures(printed, label)[1] for label in ("encoder", "exact"))
+    assert (encoder > 2 * exact) == bool(shared), printed
+    assert ("fit with --center and a larger --depth" in printed) == bool(shared)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 from typer import Argument, Option
 
@@ -13,6 +13,7 @@ from lsalsa.names import check_name
 
 if TYPE_CHECKING:
     from lsalsa.data.tables import TableOptions
+    from lsalsa.encoders.base import Encoder
     from lsalsa.encoders.conv_separator import ConvSeparator
     from lsalsa.workflows.convolutional.fitting import WholeScores
     from lsalsa.workflows.fitting import Fitted
@@ -153,15 +154,14 @@ def _parse_sources(path: Path | None, sources: Sequence[str]) -> dict[str, Path]
 
 
 def show_fit(fitted: "Fitted") -> None:
-    from lsalsa.encoders.conv_separator import ConvSeparator
     from lsalsa.workflows.convolutional.fitting import WholeScores
     from lsalsa.workflows.scores import CodeScores
 
     encoder, scores = fitted.encoder, fitted.scores
-    if isinstance(encoder, ConvSeparator) or isinstance(scores, WholeScores):
-        assert isinstance(encoder, ConvSeparator) and isinstance(scores, WholeScores)
-        _show_network(encoder, scores)
+    if isinstance(scores, WholeScores):
+        _show_network(cast("ConvSeparator", encoder), scores)
         return
+    encoder = cast("Encoder", encoder)
     show(f"{encoder.method} of depth {encoder.depth}, {encoder.dictionary.n_features} features")
     for source in encoder.dictionary.sources:
         show(f"  {source.name}: {source.stop - source.start} atoms, alpha {source.alpha:.3g}")
@@ -179,6 +179,12 @@ def show_fit(fitted: "Fitted") -> None:
             decibels = (f"{value:.1f} dB" for value in result.decibels.values())
             rows.append([label, *decibels, f"{result.signals_per_second:,.0f}"])
     show_table(rows)
+    if isinstance(scores, CodeScores) and scores.decodes_badly:
+        can_center = encoder.dictionary.weights is None and not encoder.dictionary.constraint
+        say(
+            "The encoder's codes decode far worse than exact ones; fit with "
+            f"{'--center and ' * can_center}a larger --depth, or encode with --exact."
+        )
 
 
 def _show_network(network: "ConvSeparator", scores: "WholeScores") -> None:

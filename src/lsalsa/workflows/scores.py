@@ -31,6 +31,12 @@ class CodeScores:
     encoder: Coding
     exact: Coding
 
+    @property
+    def decodes_badly(self) -> bool:
+        """Whether the encoder loses twice what exact codes lose of the signals, and 1% more."""
+        exact = self.exact.signal_error
+        return self.encoder.signal_error > max(2 * exact, exact + 0.01)
+
 
 @dataclass(frozen=True)
 class Separation:
