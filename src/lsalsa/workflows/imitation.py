@@ -61,6 +61,6 @@ def train_encoder(
         ends = fit_stack(encoders, task, recipes, Hardware(**hardware))
         point = points[np.argmin([end.validation[-1] for end in ends])]
         seconds = seconds and seconds - (trial_seconds or 0)
-    options = hardware | {"max_steps": max_steps, "epochs": min(10, 1 + max_steps // 100)}
-    options |= {"seed": seed, "seconds": seconds, "progress": progress}
+    options: dict[str, Any] = {"max_steps": max_steps, "epochs": min(10, 1 + max_steps // 100)}
+    options |= hardware | {"seed": seed, "seconds": seconds, "progress": progress}
     return train(build(point), *examples, validation=held, loss="both", **options)
