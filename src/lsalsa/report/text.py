@@ -23,7 +23,7 @@ def number(value: float) -> str:
 
 
 def fixed(places: int, scale: float = 1, unit: str = "") -> Format:
-    return lambda value: f"{value * scale:.{places}f}{unit}" if math.isfinite(value) else MISSING
+    return lambda value: f"{value * scale:z.{places}f}{unit}" if math.isfinite(value) else MISSING
 
 
 percent = fixed(1, 100, "%")
