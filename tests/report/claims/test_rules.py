@@ -192,5 +192,6 @@ def test_every_statement_without_a_verdict_has_a_reason(synthetic, depths, reaso
     for claim in checked:
         assert bool(claim.reason) == (claim.verdict == UNSURE and claim.expected is not None)
     assert find(checked, "FISTA needs").reason == reason
+    assert find(checked, "LISTA at T = 5$").reason == "the intervals allow both"
     assert {c.reason for c in checked if c.baseline == "as published"} == {"did not run"}
     assert overall.reason == "some depths did not run"

@@ -37,7 +37,8 @@ def with_doubts(
         elif seeded.verdict is not plain.verdict:
             reason = WITHIN_SEEDS
         elif plain.expected and plain.verdict is Verdict.INCONCLUSIVE:
-            open_ended = TOO_CLOSE if is_whole else FEW_DEPTHS
+            # A claim against a LISTA names its own missing depths.
+            open_ended = TOO_CLOSE if is_whole or plain.baseline else FEW_DEPTHS
             reason = NOT_RUN if NOT_RUN in plain.measured else open_ended
         claims.append(
             replace(plain, verdict=Verdict.INCONCLUSIVE, reason=reason) if reason else plain
