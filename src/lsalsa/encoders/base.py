@@ -97,6 +97,10 @@ class Encoder(nn.Module):
         """A deeper encoder that gives about the same codes, to train on from."""
         raise NotImplementedError
 
+    def deepened_gently(self, depth: int) -> Self | None:
+        """One that stays closer to these codes than :meth:`deepened`, if the method has one."""
+        return None
+
     def loosen(self) -> None:
         """Let training refine the α and μ that the method holds fixed, until :meth:`settle`."""
 

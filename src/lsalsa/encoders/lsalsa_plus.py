@@ -109,6 +109,14 @@ class LsalsaPlus(SalsaPlus):
         deeper.load_state_dict(weights)
         return deeper
 
+    @torch.no_grad()
+    def deepened_gently(self, depth: int) -> Self:
+        """The copies of the middle layer share its step, so a rare signal cannot grow in each."""
+        deeper, copies = self.deepened(depth), depth - self.depth + 1
+        idle = self.gains.new_tensor([[0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]])[..., None]
+        deeper.gains.narrow(0, self.depth // 2, copies).lerp_(idle, 1 - 1 / copies)
+        return deeper
+
     def step_sizes(self) -> dict[str, float]:
         # The deeper it is, the closer to the optimum it starts, and the less it should move.
         d, size = self.dictionary, self.depth**-0.75

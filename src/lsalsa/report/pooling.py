@@ -10,8 +10,6 @@ from lsalsa.report.results import read_optional
 SPREADS = {name: f"{name}_seed_std" for name in ("rmse", "ratio", "psnr", "error_percent")}
 #: A cell has converged only if every seed has. Settings have no mean, so the first seed's stand.
 _RULES = {"last_gain": "max", "converged": "min", "trials": "sum", "diverged": "sum"}
-#: A search also stops where a longer run ends this much worse, but that is no convergence.
-_UNSTABLE = 0.03
 _SETTINGS = (
     "matmuls",
     "alpha",
@@ -36,7 +34,7 @@ def pooled(evaluation: Path, name: str, keys: list[str]) -> pd.DataFrame:
         return tables[0]
     every = pd.concat(tables, ignore_index=True)
     if "converged" in every:
-        every["converged"] = every.converged.astype(float).mask(every.last_gain < -_UNSTABLE, 0)
+        every["converged"] = every.converged.astype(float)
     rows = every.groupby(keys, sort=False)
     table = every.drop_duplicates(keys).set_index(keys)
     for column in table.columns.difference(_SETTINGS):

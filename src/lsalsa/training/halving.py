@@ -75,9 +75,18 @@ class Finalist(Generic[T]):
     gain: float | None = None
 
     @property
+    def is_done(self) -> bool:
+        has_stopped_gaining = self.gain is not None and self.gain < CONVERGED_GAIN
+        return has_stopped_gaining and self.multiple >= self.least
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether its longest run ended clearly worse than a shorter one, even at half the rate."""
+        return self.gain is not None and self.gain < -CONVERGED_GAIN
+
+    @property
     def converged(self) -> bool:
-        is_flat = self.gain is not None and self.gain < CONVERGED_GAIN
-        return is_flat and self.multiple >= self.least
+        return self.is_done and not self.is_unstable
 
 
 def converge(
@@ -92,7 +101,7 @@ def converge(
         running = [
             each
             for each in running
-            if not each.converged and (each is leader or _may_catch_up(each, leader.score))
+            if not each.is_done and (each is leader or _may_catch_up(each, leader.score))
         ]
     return leader
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from lsalsa.pipeline.steps.trials import WARM, Trials
+from lsalsa.pipeline.steps.trials import GENTLE, WARM, Trials
 from lsalsa.training.halving import Finalist, climb, rank
 from lsalsa.training.search import Point, Trial, append_to_journal, read_journal
 
@@ -20,11 +20,12 @@ def run_trials(
     job: Trials,
     run: Callable[[Iterable[Any]], Iterable[Any]],
     journal: Path,
-    start: Point,
+    live_start: Callable[[Point | None], Point],
     leads: dict[str, Point],
 ) -> list[Trial]:
     """``leads`` are the shallower cell's best points. Trials in ``journal`` are not run again."""
     cell, space, recorded = job.cell, job.cell.space(), read_journal(journal)
+    start = live_start(None)
 
     def stacks(points: list[Point]) -> list[Trial]:
         new = [point for point in points if all(point != each.point for each in recorded)]
@@ -57,6 +58,9 @@ def run_trials(
         starts.append(
             min(climb(shape, starts, untrained, cell.search.solver_trials), key=rank).point
         )
+        # On photographs that solver can be the zero code, and so can all its neighbours.
+        if all(live_start(point) != point for point in starts):
+            starts.append(live_start(starts[-1]))
     # A cell with no shallower one to follow has further to go.
     return trials + climb(space, starts, stacks, cell.search.trials * (1 if leads else 2), hopeless)
 
@@ -83,6 +87,16 @@ def choose_finalists(job: Trials, trials: list[Trial], inherited: int) -> list[F
     bar = _HOPELESS * min(map(rank, best.values()))[0]
     hopeful = [each for each in finalists if rank(best[each.kind])[0] <= bar]
     return hopeful if job.cell.search.final.doublings else hopeful[:1]
+
+
+def second_chance(
+    job: Trials, trials: list[Trial], winner: Finalist[Any], goal: float, inherited: int
+) -> list[Finalist[Any]]:
+    """A gentler warm start, if ``winner`` is unstable or misses the shallower cell's ``goal``."""
+    has_failed = winner.is_unstable or winner.score > goal
+    if not (has_failed and job.shallower and job.shallower.deepened_gently(job.cell.depth)):
+        return []
+    return [Finalist(best_points(trials)[WARM].point | {GENTLE: 1}, WARM, inherited // 2)]
 
 
 def _bolder(job: Trials, best: dict[str, Trial]) -> Point:

@@ -25,6 +25,8 @@ from lsalsa.training.tasks import CODE_TASKS, Task
 
 #: In a point: start from the shallower cell's encoder, and not from the solver.
 WARM = "warm"
+#: Beside it: deepen that encoder gently.
+GENTLE = "gentle"
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Trials:
     def build(self, point: Point) -> Encoder:
         cell, device = self.cell, choose_device(self.hardware.accelerator)
         if self.shallower and WARM in point:
-            return self.shallower.deepened(cell.depth).to(device)
+            gentle = GENTLE in point and self.shallower.deepened_gently(cell.depth)
+            return (gentle or self.shallower.deepened(cell.depth)).to(device)
         encoder = make_encoder(cell.encoder, self.dictionary, cell.depth, **cell.options(point))
         if isinstance(encoder, Separator) and self.ridge:
             encoder.start_from(self.ridge)
@@ -88,11 +91,14 @@ class Trials:
         training = [detached(rows) for rows in self.task.training] if self.cell.learned else []
         return replace(self, task=replace(self.task, training=training))
 
-    def live_start(self, files: Artifacts) -> Point:
+    def live_start(self, files: Artifacts, near: Point | None = None) -> Point:
+        """From the middle of each list, or from ``near``, whose μ then stays."""
         space, codes = self.cell.space(), files.codes("validation")
+        if near:
+            space.pop("mu", None)
         rows = np.linspace(0, len(codes) - 1, min(64, len(codes))).astype(int)
         signals = files.signals("validation")[rows]
-        return live_start(self.build, space, middle(space), signals, codes[rows])
+        return live_start(self.build, space, near or middle(space), signals, codes[rows])
 
 
 def make_task(files: Artifacts, cell: Cell, n_validation: int) -> Task:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,12 @@ from lsalsa.files import read_json, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cells import Cell
 from lsalsa.pipeline.params import Params
-from lsalsa.pipeline.steps.finalists import best_points, choose_finalists, run_trials
+from lsalsa.pipeline.steps.finalists import (
+    best_points,
+    choose_finalists,
+    run_trials,
+    second_chance,
+)
 from lsalsa.pipeline.steps.trials import WARM, Trials, make_task
 from lsalsa.pipeline.workers import workers
 from lsalsa.progress import Checkpoint
@@ -38,11 +44,14 @@ class Shallower:
     leads: dict[str, Point]
     #: The longest run that went into it, as a multiple of the shortest schedule.
     longest: int
+    #: On validation data.
+    score: float
 
     @classmethod
     def read(cls, folder: Path) -> "Shallower":
         result = read_json(folder / "result.json")
-        return cls(storage.load(folder / "model.safetensors"), result["leads"], result["longest"])
+        encoder = storage.load(folder / "model.safetensors")
+        return cls(encoder, result["leads"], result["longest"], min(result["validation"]))
 
 
 def tune(
@@ -76,9 +85,7 @@ def tune(
     began = time.perf_counter()
     if count := cell.search.final.validation:
         job = replace(job, task=make_task(files, cell, count))
-    encoder, outcome = _train_winner(
-        job, trials, folder, name, shallower.longest if shallower else 0
-    )
+    encoder, outcome = _train_winner(job, trials, folder, name, shallower)
     encoder.signal_format = SignalFormat(files.meta["patch"])
     outcome["seconds"] = time.perf_counter() - began + sum(trial.seconds for trial in trials)
     records = [asdict(each) | _settings(job, each.point) | {"value": each.value} for each in trials]
@@ -92,7 +99,7 @@ def _search(
     cell, journal = job.cell, folder / "trials.jsonl"
     with workers(job, params.workers) as run:
         if cell.halves:
-            return run_trials(job, run, journal, job.live_start(files), leads)
+            return run_trials(job, run, journal, partial(job.live_start, files), leads)
         found = search(
             cell.space(),
             run,
@@ -107,9 +114,9 @@ def _search(
 
 
 def _train_winner(
-    job: Trials, trials: list[Trial], folder: Path, name: str, inherited: int
+    job: Trials, trials: list[Trial], folder: Path, name: str, shallower: Shallower | None
 ) -> Outcome:
-    cell = job.cell
+    cell, inherited = job.cell, shallower.longest if shallower else 0
     ranked = sorted(trials, key=lambda trial: (trial.state != "complete", trial.value))
     if not cell.learned:
         outcome = {"validation": ranked[0].curve, "training": []}
@@ -136,6 +143,9 @@ def _train_winner(
         if any(run["state"] != "diverged" for run in runs):
             break
         other = converge([Finalist(trial.point, "")], train, cell.search.final.doublings)
+        winner = min(winner, other, key=lambda each: each.score)
+    if shallower and (more := second_chance(job, trials, winner, shallower.score, inherited)):
+        other = converge(more, train, cell.search.final.doublings)
         winner = min(winner, other, key=lambda each: each.score)
     assert winner.result
     encoder, outcome = winner.result
