@@ -27,6 +27,18 @@ def test_a_deepened_encoder_gives_about_the_same_codes(method, depth, tolerance,
     )
 
 
+def test_gentle_deepening_does_not_repeat_what_one_layer_amplifies(single, signals):
+    encoder = lsalsa.make_encoder("lsalsa_plus", single, 4)
+    with torch.no_grad():
+        encoder.gains[2, 1, 1] += 0.5
+    codes = encoder.encode(signals)
+    gentle, repeated = (
+        np.linalg.norm(deepen(20).encode(signals) - codes) / np.linalg.norm(codes)
+        for deepen in (encoder.deepened_gently, encoder.deepened)
+    )
+    assert gentle < 0.3 and repeated > 10
+
+
 def test_deepened_salsa_is_salsa_with_a_larger_mu(single, signals):
     deeper = lsalsa.make_encoder("lsalsa", single, 2, mu=0.5).deepened(6)
     expected = lsalsa.make_encoder("salsa", single, 6, mu=1.5).encode(signals)

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lsalsa
 from lsalsa.pipeline import ahead
-from lsalsa.pipeline.steps import trials
-from lsalsa.pipeline.steps.finalists import choose_finalists
+from lsalsa.pipeline.steps import trials, tuning
+from lsalsa.pipeline.steps.finalists import choose_finalists, second_chance
+from lsalsa.training.halving import Finalist
 from lsalsa.training.search import Trial
 
 HALVING = {
@@ -62,6 +64,57 @@ def test_a_warm_start_gets_a_bold_rate_and_half_the_run_behind_it(warm, fresh, r
     ]
     found = choose_finalists(SimpleNamespace(cell=cell), done, inherited=32)
     assert [(each.point["learning_rate"], each.least) for each in found] == [(rate, 16), (fresh, 1)]
+
+
+@pytest.mark.parametrize(
+    ("method", "score", "gain", "chances"),
+    [
+        ("lsalsa_plus", 0.9, 0.01, 0),
+        ("lsalsa_plus", 1.1, 0.01, 1),
+        ("lsalsa_plus", 0.9, -0.2, 1),
+        ("lista", 1.1, -0.2, 0),
+    ],
+)
+def test_only_a_setback_or_an_unstable_winner_brings_a_second_chance(
+    method, score, gain, chances, single
+):
+    job = SimpleNamespace(
+        shallower=lsalsa.make_encoder(method, single, 2), cell=SimpleNamespace(depth=4)
+    )
+    done = [Trial({"learning_rate": 1, trials.WARM: 1}, "complete", [1], 0)]
+    more = second_chance(job, done, Finalist({}, "", score=score, gain=gain), 1, inherited=8)
+    assert [(trials.GENTLE in each.point, each.least) for each in more] == [(True, 4)] * chances
+
+
+def test_a_gentle_start_takes_over_from_runs_that_fall_behind(halving, monkeypatch):
+    build, gentle = trials.Trials.build, []
+
+    def spoiled(self, point):
+        encoder = build(self, point)
+        if trials.GENTLE in point:
+            gentle.append(encoder)
+        elif encoder.depth == 3:
+            encoder.output_gain.data *= 100
+        return encoder
+
+    monkeypatch.setattr(trials.Trials, "build", spoiled)
+    halving.set({"run.methods": ["lsalsa_plus"]}).stages("search")
+    shallow, deep = (outcome(halving, f"lsalsa_plus-{depth}") for depth in (1, 3))
+    assert gentle and deep["from_depth"] == 1
+    assert min(deep["validation"]) < 1.5 * min(shallow["validation"])
+
+
+def test_a_search_whose_starts_all_give_empty_codes_adds_a_live_one(halving, monkeypatch):
+    space = {"alpha_scale": [1, 1e3, 1e4, 1e5, 1e6], "mu": [1]}
+    changes = {f"methods.lsalsa.space.{name}": values for name, values in space.items()}
+    dead = {"alpha.digit": 5e4, "alpha.photo": 1e5}
+    search = tuning._search
+    monkeypatch.setattr(
+        tuning, "_search", lambda *given: search(*given[:-1], {"fresh": dead, "winner": dead})
+    )
+    halving.set(changes | {"run.methods": ["lsalsa"], "run.depths": [1]}).stages("search")
+    tried = [trial["alpha"] for trial in outcome(halving, "lsalsa-1")["trials"]]
+    assert tried == ["5e+04 / 1e+05", "0.05 / 0.1"]
 
 
 def test_a_budget_that_does_not_double_says_so(halving):

@@ -63,9 +63,3 @@ def test_a_name_cannot_leave_the_folder(synthetic):
 def test_a_missing_input_is_named(synthetic, tmp_path):
     with pytest.raises(InputError, match=r"timing\.csv is missing"):
         collect(synthetic().write()[0], tmp_path, tmp_path / "out")
-
-
-def test_a_longer_run_that_ends_far_worse_is_no_convergence(synthetic):
-    made = synthetic(gains={("lista", 5): -0.4, ("lsalsa", 5): -0.02})
-    results = made.results()
-    assert results.unfinished == {("lista", 5)}

@@ -98,3 +98,12 @@ def test_a_rate_that_spoils_the_longer_run_is_halved_and_does_not_pass_for_conve
 
     winner = converge([Finalist({"learning_rate": 1}, "")], train, 1)
     assert (winner.score, winner.result, winner.converged) == (8, {"learning_rate": 0.5}, False)
+
+
+@pytest.mark.parametrize(("longer", "converged"), [(10.2, True), (14, False), (math.inf, False)])
+def test_a_longer_run_that_ends_far_worse_ends_the_doubling_but_is_no_convergence(
+    longer, converged
+):
+    winner, runs = race({"a": [10, longer]}, 5)
+    assert (winner.result, runs[-1]) == (("a", 1), ("a", 2))
+    assert (winner.converged, winner.is_unstable) == (converged, not converged)

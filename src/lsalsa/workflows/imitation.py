@@ -11,7 +11,7 @@ from lsalsa.solvers.exact import solve
 from lsalsa.training.api import train
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.starts import live_start
-from lsalsa.training.tasks import CODE_TASKS
+from lsalsa.training.tasks import CODE_TASKS, Task
 from lsalsa.training.trainer import fit_stack
 
 #: The most entries of optimal codes that are computed to train on.
@@ -52,15 +52,19 @@ def train_encoder(
     if "mu" in method_options(method):
         best = min(({"mu": mu} for mu in _MUS), key=lambda point: task.validate(build(point)))
         point = live_start(build, {"mu": _MUS}, best, *held)
-    trial_steps = max_steps // _TRIAL_SHARE
-    if build(point).options.get("feasible_start") and trial_steps >= _LEAST_TRIAL:
+    encoder, trial_steps = build(point), max_steps // _TRIAL_SHARE
+    if encoder.options.get("feasible_start") and trial_steps >= _LEAST_TRIAL:
         points = [{"mu": point["mu"] / factor} for factor in (1, 10, 100)]
         trial_seconds = seconds and len(points) * seconds / _TRIAL_SHARE
         trial = Recipe(max_steps=trial_steps, epochs=1, seed=seed, seconds=trial_seconds)
-        encoders, recipes = [build(each) for each in points], [trial] * len(points)
-        ends = fit_stack(encoders, task, recipes, Hardware(**hardware))
-        point = points[np.argmin([end.validation[-1] for end in ends])]
+        rivals = [encoder, *map(build, points[1:])]
+        encoder = build(points[_winner(rivals, task, trial, Hardware(**hardware))])
         seconds = seconds and seconds - (trial_seconds or 0)
     options: dict[str, Any] = {"max_steps": max_steps, "epochs": min(10, 1 + max_steps // 100)}
     options |= hardware | {"seed": seed, "seconds": seconds, "progress": progress}
-    return train(build(point), *examples, validation=held, loss="both", **options)
+    return train(encoder, *examples, validation=held, loss="both", **options)
+
+
+def _winner(rivals: list[Encoder], task: Task, trial: Recipe, hardware: Hardware) -> int:
+    ends = fit_stack(rivals, task, [trial] * len(rivals), hardware)
+    return int(np.argmin([end.validation[-1] for end in ends]))
