@@ -117,6 +117,14 @@ def test_a_search_whose_starts_all_give_empty_codes_adds_a_live_one(halving, mon
     assert tried == ["5e+04 / 1e+05", "0.05 / 0.1"]
 
 
+def test_a_start_that_training_only_spoils_has_not_converged(halving):
+    changes = {"run.depths": [1], "methods.lsalsa_plus.space.learning_rate": [10]}
+    halving.set(changes | {"run.methods": ["lsalsa_plus"]}).stages("search")
+    ended = outcome(halving, "lsalsa_plus-1")
+    assert ended["validation"][1] > 1.1 * ended["validation"][0]
+    assert (ended["last_gain"], ended["converged"]) == (0, False)
+
+
 def test_a_budget_that_does_not_double_says_so(halving):
     changes = {"run.depths": [1], "budgets.tiny.search.mixture.final.doublings": 0}
     halving.set(changes).stages("report")

@@ -27,7 +27,7 @@ from lsalsa.pipeline.steps.finalists import (
 from lsalsa.pipeline.steps.trials import WARM, Trials, make_task
 from lsalsa.pipeline.workers import workers
 from lsalsa.progress import Checkpoint
-from lsalsa.training.halving import Finalist, converge
+from lsalsa.training.halving import CONVERGED_GAIN, Finalist, converge
 from lsalsa.training.recipe import Hardware
 from lsalsa.training.search import Point, Trial, grid_size, search
 
@@ -149,12 +149,15 @@ def _train_winner(
         winner = min(winner, other, key=lambda each: each.score)
     assert winner.result
     encoder, outcome = winner.result
+    # A start that every run spoils keeps its score, which would pass for a gain of 0.
+    start, *trained = outcome["validation"]
+    is_spoiled = min(trained) > (1 + CONVERGED_GAIN) * start
     leads = {kind: trial.point for kind, trial in best_points(trials).items()}
     return encoder, outcome | {
         "optimizer": cell.method.optimizer,
         "score": "rmse" if cell.method.loss == "codes" or job.ridge else cell.method.loss,
         "last_gain": winner.gain,
-        "converged": winner.converged,
+        "converged": winner.converged and not is_spoiled,
         "runs": runs,
         "longest": max(winner.multiple, inherited * (WARM in winner.point)),
         "leads": leads | {"winner": leads.get(winner.kind, ranked[0].point)},

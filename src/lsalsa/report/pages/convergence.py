@@ -45,9 +45,8 @@ def _table(results: Results) -> Table:
     rows = [[Cell(m, method=m), *(cell(m, depth) for depth in depths)] for m in methods]
     caption = (
         "The share by which validation RMSE fell when the schedule was last doubled, for the worst "
-        "seed. † marks 3% or more either way: the budget ended before training converged, or a "
-        "longer run was unstable. The steps leave out those of a shallower encoder that a cell "
-        "started from."
+        "seed. † marks training that has not converged: the budget ended first, or it was "
+        "unstable. The steps leave out those of a shallower encoder that a cell started from."
     )
     return Table(
         "convergence", "Last gain", caption, ["method", *(f"T = {t}" for t in depths)], rows
