@@ -5,7 +5,6 @@ kernels do each layer's at once. Elsewhere, a stack shares each launch. Tests ho
 the gradients to those of ``forward``.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,9 +14,8 @@ from torch import Tensor
 
 from lsalsa.encoders.base import Encoder, soft
 from lsalsa.encoders.plan import Plan, has_kernels
-from lsalsa.kernels.product import aligned_zeros
 from lsalsa.kernels.vectors import HAS_BFLOAT16
-from lsalsa.training.passes import passes_for
+from lsalsa.training.passes import padded_zeros, passes_for
 
 
 class Slopes(NamedTuple):
@@ -85,14 +83,9 @@ def _parts(plans: Sequence[Plan], signals: Tensor) -> tuple[Tensor, Tensor | Non
 def _padded(values: Tensor) -> np.ndarray:
     """A copy whose rows are those of ``aligned_zeros``."""
     given = values.detach().numpy()
-    rows = _zeros(given.shape, given)
+    rows = padded_zeros(given.shape, given)
     rows[..., : given.shape[-1]] = given
     return rows
-
-
-def _zeros(shape: Sequence[int], like: np.ndarray) -> np.ndarray:
-    rows = aligned_zeros(math.prod(shape[:-1]), shape[-1], np.empty(0, like.dtype))
-    return rows.reshape(*shape[:-1], rows.shape[1])
 
 
 class _Layers(torch.autograd.Function):
@@ -113,7 +106,7 @@ class _Layers(torch.autograd.Function):
         ctx.passes = [kind(*each, inputs.dtype.type(reach)) for each in members]
         for each, out in zip(ctx.passes, codes.numpy(), strict=True):
             each.forward(out, keep=slopes is not None)
-        ctx.slopes, ctx.tables, ctx.shapes = slopes, tables, (b.shape, mixing.shape, table.shape)
+        ctx.slopes, ctx.tables, ctx.shapes = slopes, tables, (b.shape, table.shape)
         return codes
 
     @staticmethod
@@ -122,8 +115,9 @@ class _Layers(torch.autograd.Function):
         if leak:
             gains = ctx.tables[:, -1, 1].copy()
             ctx.tables[:, -1, 1], ctx.tables[:, -1, 2] = (1 - leak) * gains, leak * gains
-        found = [_zeros(shape, d_codes) for shape in ctx.shapes]
-        for each, *own in zip(ctx.passes, d_codes, *found, strict=True):
-            each.backward(tuple(own), bfloat16 and HAS_BFLOAT16 and slope.dtype == torch.float32)
-        d_b, d_mixing, d_table = (torch.from_numpy(each[..., : slope.shape[-1]]) for each in found)
+        found = [padded_zeros(shape, d_codes) for shape in ctx.shapes]
+        rounds = bfloat16 and HAS_BFLOAT16 and slope.dtype == torch.float32
+        members = zip(ctx.passes, d_codes, *found, strict=True)
+        d_mixing = stack([each.backward(tuple(own), rounds) for each, *own in members])
+        d_b, d_table = (torch.from_numpy(each[..., : slope.shape[-1]]) for each in found)
         return d_b, None, d_mixing, d_table, None, None

@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,15 +24,28 @@ def passes_for(n_atoms: int) -> "type[Small | Large]":
     return Small if n_atoms <= (_MANY if torch.get_num_threads() == 1 else _FEW) else Large
 
 
+def padded_zeros(shape: Sequence[int], like: np.ndarray) -> np.ndarray:
+    """Zeros whose rows are those of ``aligned_zeros``."""
+    rows = aligned_zeros(math.prod(shape[:-1]), shape[-1], np.empty(0, like.dtype))
+    return rows.reshape(*shape[:-1], rows.shape[1])
+
+
 @dataclass
 class _Passes:
-    """The terms of ``encoders.plan``. All but the matrix have the rows of ``aligned_zeros``."""
+    """The terms of ``encoders.plan``. All but the matrix have the rows of ``aligned_zeros``.
+
+    ``backward`` is given the gradients of (codes, b, table). It adds to the last two, and returns
+    that of the matrix.
+    """
 
     b: np.ndarray
     g: np.ndarray | None
     matrix: np.ndarray
     table: np.ndarray
     reach: float
+
+    def _view(self, rows: np.ndarray) -> Tensor:
+        return torch.from_numpy(rows)[:, : len(self.matrix)]
 
 
 class Small(_Passes):
@@ -61,10 +75,9 @@ class Small(_Passes):
         for (at, b, g), kept in zip(blocks, self.kept, strict=True):
             forward_pass(b, g, panels, self.table, self.reach, kept, codes[at])
 
-    def backward(self, slopes: Arrays, bfloat16: bool) -> None:
-        """Add to the last three of ``slopes``: the gradients of (codes, b, matrix, table)."""
-        (d_codes, d_b, *sums), rest = slopes, self.matrix.T.copy(order="F")
-        diagonal, halves = np.zeros_like(self.b[0]), None
+    def backward(self, slopes: Arrays, bfloat16: bool) -> Tensor:
+        (d_codes, d_b, d_table), rest = slopes, self.matrix.T.copy(order="F")
+        d_matrix, diagonal, halves = padded_zeros(rest.shape, rest), np.zeros_like(self.b[0]), None
         diagonal[: len(rest)] = rest.diagonal()
         np.fill_diagonal(rest, 0)
         if bfloat16:
@@ -72,15 +85,13 @@ class Small(_Passes):
             halves = halves.reshape(2, PASS_ROWS // 2, -1)
         turned = (pack_bfloat16 if bfloat16 else pack)(rest)
         for (at, b, g), kept in zip(self._blocks(), self.kept, strict=True):
-            own = (d_codes[at], d_b[at], *sums)
+            own = (d_codes[at], d_b[at], d_matrix, d_table)
             backward_pass(b, g, turned, diagonal, self.table, self.reach, kept, own, halves)
+        return self._view(d_matrix)
 
 
 class Large(_Passes):
     """Torch makes the products, on all threads."""
-
-    def _view(self, rows: np.ndarray) -> Tensor:
-        return torch.from_numpy(rows)[:, : len(self.matrix)]
 
     def forward(self, codes: np.ndarray, keep: bool) -> None:
         v = s = self.b
@@ -94,20 +105,24 @@ class Large(_Passes):
             self.kept += [(given, z)] * keep
         codes[:] = z[:, : len(self.matrix)]
 
-    def backward(self, slopes: Arrays, bfloat16: bool) -> None:
-        d_z, d_b, d_matrix, d_table = slopes
+    def backward(self, slopes: Arrays, bfloat16: bool) -> Tensor:
+        d_z, d_b, d_table = slopes
         d_v, d_s, matrix = np.zeros_like(d_b), np.zeros_like(d_b), torch.from_numpy(self.matrix)
-        rest = matrix.to(torch.bfloat16 if bfloat16 else matrix.dtype, copy=True).fill_diagonal_(0)
+        # The diagonal holds most of a matrix near the identity, so it is not rounded.
+        rest = matrix.bfloat16().fill_diagonal_(0) if bfloat16 else matrix
         operands: list[Any] = []
         for index, (given, z) in reversed(list(enumerate(self.kept))):
             if index + 1 < len(self.table):
                 above = self._view(d_v).to(rest.dtype, copy=True)
                 operands.append((self._view(z).to(rest.dtype), above))
-                self._view(d_z).copy_(above @ rest.T).addcmul_(self._view(d_v), matrix.diagonal())
+                self._view(d_z).copy_(above @ rest.T)
+                if bfloat16:
+                    self._view(d_z).addcmul_(self._view(d_v), matrix.diagonal())
             made = (d_z, d_v, d_s, d_b, d_table[index])
             recombine_rows_gradient(self.table[index], self.reach, given, made, len(matrix))
         d_b += d_v + d_s
-        if operands:
-            # One product for all layers, so that a large gradient is written once.
-            feeds, aboves = map(torch.cat, zip(*operands, strict=True))
-            self._view(d_matrix).add_(feeds.T @ aboves)
+        if not operands:
+            return torch.zeros_like(matrix)
+        # One product for all layers, so that a large gradient is written once.
+        feeds, aboves = map(torch.cat, zip(*operands, strict=True))
+        return (feeds.T @ aboves).to(matrix.dtype)
