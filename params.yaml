@@ -230,8 +230,9 @@ budgets:
          final: {steps: 300, doublings: 5, epochs: 2, validation: 8192, seconds: null}}
       mixture:
         {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: *small,
-         trial: {steps: 30, epochs: 1, seconds: null},
-         final: {steps: 150, doublings: 4, epochs: 2, validation: 1024, seconds: null}}
+         batch_layers: 1, trial: {steps: 30, epochs: 1, seconds: null},
+         final: {steps: 600, doublings: 2, epochs: 2, validation: 1024, seconds: null},
+         deep: {beyond: 5, trials: 2, steps: 120}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   long:
     data: {single: {<<: *patches}, mixture: {<<: *mixtures, per_source: 60000}}

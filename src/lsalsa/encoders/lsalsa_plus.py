@@ -111,7 +111,7 @@ class LsalsaPlus(SalsaPlus):
 
     @torch.no_grad()
     def deepened_gently(self, depth: int) -> Self:
-        """The copies of the middle layer share its step, so a rare signal cannot grow in each."""
+        """The copies of the middle layer share its step, so a rare signal grows less in each."""
         deeper, copies = self.deepened(depth), depth - self.depth + 1
         idle = self.gains.new_tensor([[0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]])[..., None]
         deeper.gains.narrow(0, self.depth // 2, copies).lerp_(idle, 1 - 1 / copies)

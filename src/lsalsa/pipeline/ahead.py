@@ -1,6 +1,6 @@
-"""Training small cells side by side, although DVC runs one stage at a time.
+"""Training cells side by side, although DVC runs one stage at a time.
 
-A second thread does next to nothing for a model of a few hundred atoms. So such a cell takes one,
+A second thread does little for a model of up to a few thousand atoms. So such a cell takes one,
 and spare cores work on the cells that follow. What they make is saved progress like any other:
 only the cell's own stage turns it into an output, and the numbers are the same whoever made them.
 """
@@ -17,6 +17,7 @@ import torch
 from filelock import BaseFileLock, FileLock, Timeout
 
 from lsalsa.devices import choose_device
+from lsalsa.encoders.registry import METHODS
 from lsalsa.errors import InputError
 from lsalsa.files import atomic_folder, read_json
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
@@ -26,8 +27,9 @@ from lsalsa.pipeline.params import Params
 from lsalsa.pipeline.resume import progress_folder, saved_progress
 from lsalsa.pipeline.steps.tuning import Shallower, tune
 
-#: Weights in a model's two matrices, up to which it takes one thread.
-_SMALL = 1 << 19
+#: Weights in a model's two matrices, up to which it takes one thread: always, and if every core
+#: can then have a cell. Beyond that, a model for each core would take too much memory.
+_SMALL, _MEDIUM = 1 << 19, 1 << 23
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class _Work:
         if not (done := progress / "cell").exists():
             start = self.shallower.read() if self.shallower else None
             threads = torch.get_num_threads()
-            torch.set_num_threads(1 if _is_small(self.params, self.files) else threads)
+            torch.set_num_threads(1 if _takes_one_thread(self.params, self.files) else threads)
             try:
                 with atomic_folder(done) as out:
                     tune(self.params, self.files, self.method, self.depth, progress, out, start)
@@ -112,9 +114,8 @@ def make_cell(params: Params, files: Artifacts, method: str, depth: int) -> None
 
 def work_ahead(params: Params, files: Artifacts, method: str, depth: int) -> Iterator[str]:
     """Finish the later work that nobody else has taken, yielding the name of each piece."""
-    cells, trainer = params.cells(files.experiment), params.trainer
-    here = (params.workers.address, trainer.devices, trainer.strategy) == ("local", 1, "auto")
-    if not (here and (method, depth) in cells and _is_small(params, files)):
+    cells = params.cells(files.experiment)
+    if not (_is_local(params) and (method, depth) in cells and _takes_one_thread(params, files)):
         return
     later = cells[cells.index((method, depth)) :]
     waiting = [work for cell in later for work in _seeds_of(params, files, *cell)][1:]
@@ -139,7 +140,16 @@ def _is_taken(lock: BaseFileLock) -> bool:
     return True
 
 
-def _is_small(params: Params, files: Artifacts) -> bool:
+def _is_local(params: Params) -> bool:
+    trainer = params.trainer
+    return (params.workers.address, trainer.devices, trainer.strategy) == ("local", 1, "auto")
+
+
+def _takes_one_thread(params: Params, files: Artifacts) -> bool:
+    # A method's depths wait for each other, so each learned method and seed can fill one core.
+    learned = sum(METHODS[params.encoder_of(name)].learned for name in params.run.methods)
+    fills_cores = _is_local(params) and learned * len(params.run.seeds) >= torch.get_num_threads()
     atoms = files.codes("validation").shape[1]
+    weights = atoms * (atoms + files.meta["features"])
     on_cpu = choose_device(params.trainer.accelerator).type == "cpu"
-    return on_cpu and atoms * (atoms + files.meta["features"]) <= _SMALL
+    return on_cpu and weights <= (_MEDIUM if fills_cores else _SMALL)

@@ -32,7 +32,7 @@ class Cell:
     def of(
         cls, params: Params, name: str, depth: int, alphas: dict[str, float], shape: tuple[int, ...]
     ) -> "Cell":
-        method, search = params.methods[name], params.budget.search.of(len(alphas) > 1)
+        method, search = params.methods[name], params.budget.search.of(len(alphas) > 1).at(depth)
         if search.published and name in _PUBLISHED:
             protocol = {"optimizer": "sgd", "shared_alpha": name in _ONE_ALPHA}
             method = method.model_copy(update=protocol | {"space": search.published})

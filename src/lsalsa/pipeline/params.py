@@ -168,6 +168,14 @@ class Final(Effort):
     validation: Count | None = None
 
 
+class Deep(Section):
+    """What an encoder of more than ``beyond`` layers gets: fewer trials, and one short run."""
+
+    beyond: Count
+    trials: Count
+    steps: Count
+
+
 class Search(Section):
     strategy: Literal["halving", "tpe", "grid"]
     trials: Count = 8
@@ -176,12 +184,21 @@ class Search(Section):
     validation: Count
     trial: Effort
     final: Final
+    deep: Deep | None = None
     batch_size: Some[Count] | None = None
     #: An encoder with fewer layers takes a batch that is larger in proportion, up to threefold.
     batch_layers: Count = 1
     gradients: Literal["float32", "bfloat16"] = "float32"
     #: The paper's protocol, which replaces the settings of the methods that it compares.
     published: Space | None = None
+
+    def at(self, depth: int) -> "Search":
+        """What applies to a cell of this depth."""
+        if not self.deep or depth <= self.deep.beyond:
+            return self
+        once = {"steps": self.deep.steps, "seconds": None, "doublings": 0}
+        final = self.final.model_copy(update=once)
+        return self.model_copy(update={"trials": self.deep.trials, "final": final})
 
 
 class Timing(Section):

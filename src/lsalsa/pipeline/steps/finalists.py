@@ -74,16 +74,12 @@ def best_points(trials: list[Trial]) -> dict[str, Trial]:
 
 
 def choose_finalists(job: Trials, trials: list[Trial], inherited: int) -> list[Finalist[Any]]:
-    """``inherited`` is the longest run behind the shallower encoder, in shortest schedules.
-
-    A trained encoder gains little from a run that is far shorter, however much it could still
-    learn. So a warm start must last half as long before it can count as converged.
-    """
+    """``inherited`` is the longest run behind the shallower encoder, in shortest schedules."""
     best = best_points(trials)
-    finalists = [Finalist[Any](trial.point, kind) for kind, trial in best.items()]
-    for each in finalists:
-        if each.kind == WARM:
-            each.point, each.least = _bolder(job, best), inherited // 2
+    finalists = [
+        _warm(_bolder(job, best), inherited) if kind == WARM else Finalist(trial.point, kind)
+        for kind, trial in best.items()
+    ]
     bar = _HOPELESS * min(map(rank, best.values()))[0]
     hopeful = [each for each in finalists if rank(best[each.kind])[0] <= bar]
     return hopeful if job.cell.search.final.doublings else hopeful[:1]
@@ -96,7 +92,15 @@ def second_chance(
     has_failed = winner.is_unstable or winner.score > goal
     if not (has_failed and job.shallower and job.shallower.deepened_gently(job.cell.depth)):
         return []
-    return [Finalist(best_points(trials)[WARM].point | {GENTLE: 1}, WARM, inherited // 2)]
+    return [_warm(best_points(trials)[WARM].point | {GENTLE: 1}, inherited)]
+
+
+def _warm(point: Point, inherited: int) -> Finalist[Any]:
+    """A trained encoder gains little from a far shorter run, however much it could still learn.
+
+    So a warm start must last half as long as the run behind it before it can count as converged.
+    """
+    return Finalist(point, WARM, inherited // 2)
 
 
 def _bolder(job: Trials, best: dict[str, Trial]) -> Point:

@@ -134,19 +134,21 @@ def _train_winner(
         runs.append(settings | {"learning_rate": recipe.base_rate} | ended)
         return score, (encoder, asdict(history) | settings)
 
+    def best_of(entrants: list[Finalist[Outcome]], *known: Finalist[Outcome]) -> Finalist[Outcome]:
+        found = converge(entrants, train, cell.search.final.doublings)
+        return min([*known, found], key=lambda each: each.score)
+
     finalists = [Finalist[Outcome](ranked[0].point, "")]
     if cell.halves:
         finalists = choose_finalists(job, trials, inherited)
     chosen = [each.point for each in finalists]
-    winner = converge(finalists, train, cell.search.final.doublings)
+    winner = best_of(finalists)
     for trial in [each for each in ranked if each.point not in chosen][:_RUNNERS_UP]:
         if any(run["state"] != "diverged" for run in runs):
             break
-        other = converge([Finalist(trial.point, "")], train, cell.search.final.doublings)
-        winner = min(winner, other, key=lambda each: each.score)
+        winner = best_of([Finalist(trial.point, "")], winner)
     if shallower and (more := second_chance(job, trials, winner, shallower.score, inherited)):
-        other = converge(more, train, cell.search.final.doublings)
-        winner = min(winner, other, key=lambda each: each.score)
+        winner = best_of(more, winner)
     assert winner.result
     encoder, outcome = winner.result
     # A start that every run spoils keeps its score, which would pass for a gain of 0.
