@@ -135,6 +135,31 @@ def test_a_budget_that_does_not_double_says_so(halving):
     )
 
 
+def test_a_deep_cell_gets_one_short_run_and_is_marked(halving):
+    deep = {"beyond": 1, "trials": 1, "steps": 5}
+    halving.set({"budgets.tiny.search.mixture.deep": deep}).stages("report")
+    shallow, deep = (outcome(halving, f"lista-{depth}") for depth in (1, 3))
+    assert [run["steps"] for run in shallow["runs"][:2]] == [8, 16]
+    assert [run["steps"] for run in deep["runs"]] == [5]
+    assert [trial["from_depth"] for trial in deep["trials"]] == [1, None]
+    assert (deep["last_gain"], deep["converged"]) == (None, False)
+    assert "not doubled†" in (halving / "reports/experiments/tiny/README.md").read_text()
+
+
+@pytest.mark.parametrize(("cores", "most", "threads"), [(2, 720, 1), (3, 720, 3), (2, 719, 2)])
+def test_a_larger_model_takes_one_thread_if_every_core_gets_a_cell(
+    cores, most, threads, halving, monkeypatch
+):
+    halving.set({"run.methods": ["fista", "lista", "lsalsa"]}).stages("codes")
+    asked = []
+    monkeypatch.setattr(ahead, "_SMALL", 0)
+    monkeypatch.setattr(ahead, "_MEDIUM", most)  # The tiny models have 720 weights.
+    pretended = SimpleNamespace(get_num_threads=lambda: cores, set_num_threads=asked.append)
+    monkeypatch.setattr(ahead, "torch", pretended)
+    halving.stage("search", "tiny", "lista", 1)
+    assert asked == [threads, cores]
+
+
 def test_an_interrupted_search_repeats_no_trial(halving, monkeypatch):
     halving.set({"run.depths": [1]}).stages("search")
     expected, stack, seen = outcome(halving, "lista-1"), trials.Trials._stack, []

@@ -146,9 +146,9 @@ def _is_local(params: Params) -> bool:
 
 
 def _takes_one_thread(params: Params, files: Artifacts) -> bool:
-    # A method's depths wait for each other, so each learned method and seed can fill one core.
+    # A method's depths wait for each other, so each learned method can fill one core.
     learned = sum(METHODS[params.encoder_of(name)].learned for name in params.run.methods)
-    fills_cores = _is_local(params) and learned * len(params.run.seeds) >= torch.get_num_threads()
+    fills_cores = _is_local(params) and learned >= torch.get_num_threads()
     atoms = files.codes("validation").shape[1]
     weights = atoms * (atoms + files.meta["features"])
     on_cpu = choose_device(params.trainer.accelerator).type == "cpu"

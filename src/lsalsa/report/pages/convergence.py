@@ -1,5 +1,6 @@
 """What a page says about how far training went."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from lsalsa.report.pages.document import Block, Cell, Heading, Paragraph, Point, Points, Table
@@ -38,7 +39,8 @@ def _table(results: Results) -> Table:
         if (method, depth) not in results.learned:
             return Cell("")
         steps, gain = (results.training(name, method, depth) for name in ("steps", "last_gain"))
-        return Cell(percent(gain) + mark(results, method, depth), f"{steps:,.0f} steps")
+        shown = percent(gain) if math.isfinite(gain) else "not doubled"
+        return Cell(shown + mark(results, method, depth), f"{steps:,.0f} steps")
 
     methods = dict.fromkeys(method for method, _ in results.learned)
     depths = sorted({depth for _, depth in results.learned})
