@@ -28,7 +28,8 @@ from stages.owner import end_with, is_alive, status_of
 STOPPED = "\nStopped. Run `dvc repro` again to go on from here."
 _PRELOADED = ("lsalsa.training.trainer", "torch._dynamo", "sklearn.linear_model")
 #: Seconds without a stage, after which the work ahead of DVC stops, and then this process.
-_PAUSE, _IDLE = 5, 60
+#: DVC can take several to store a large model, and stopping loses all since the last checkpoint.
+_PAUSE, _IDLE = 30, 60
 
 
 def delegate(arguments: list[str], owner: int) -> int | None:
