@@ -231,7 +231,7 @@ budgets:
       mixture:
         {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: *small,
          batch_layers: 1, trial: {steps: 30, epochs: 1, seconds: null},
-         final: {steps: 600, doublings: 2, epochs: 2, validation: 1024, seconds: null},
+         final: {steps: 300, doublings: 3, raises: 3, epochs: 2, validation: 1024, seconds: null},
          deep: {beyond: 5, trials: 2, steps: 120}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   long:
@@ -245,7 +245,7 @@ budgets:
       mixture:
         {<<: *mixture, trials: 10, batch_size: *small,
          trial: {steps: 100, epochs: 1, seconds: null},
-         final: {steps: 1500, doublings: 4, epochs: 4, validation: 2450, seconds: null}}
+         final: {steps: 1500, doublings: 4, raises: 3, epochs: 4, validation: 2450, seconds: null}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   paper:
     data:

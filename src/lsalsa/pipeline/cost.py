@@ -109,7 +109,7 @@ def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:
         [fmean(side) for side in zip(*(training(effort, size) for size in sizes), strict=True)]
         for effort in (cell.search.trial, cell.search.final)
     )
-    lengths = 2 ** (1 + min(_DOUBLINGS, cell.search.final.doublings)) - 1
+    lengths = 2 ** (1 + min(_DOUBLINGS, cell.search.final.doublings)) - 1 + cell.search.final.raises
     return Cost(
         trials, *(trials * one + lengths * last for one, last in zip(trial, final, strict=True))
     )

@@ -164,6 +164,8 @@ class Effort(Section):
 class Final(Effort):
     #: How often the schedule may be doubled in search of convergence. With 0 that is not checked.
     doublings: Annotated[int, Field(ge=0, le=20)] = 0
+    #: How often the shortest schedule may run again at three times the learning rate.
+    raises: Annotated[int, Field(ge=0)] = 0
     #: Signals to judge it on, if not the trials'.
     validation: Count | None = None
 
@@ -196,7 +198,7 @@ class Search(Section):
         """What applies to a cell of this depth."""
         if not self.deep or depth <= self.deep.beyond:
             return self
-        once = {"steps": self.deep.steps, "seconds": None, "doublings": 0}
+        once = {"steps": self.deep.steps, "seconds": None, "doublings": 0, "raises": 0}
         final = self.final.model_copy(update=once)
         return self.model_copy(update={"trials": self.deep.trials, "final": final})
 

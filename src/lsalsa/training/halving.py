@@ -7,7 +7,7 @@ again and again, each time for twice as long, until that gains little or it fall
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 from lsalsa.training.search import Point, Space, Trial
 
@@ -15,7 +15,11 @@ from lsalsa.training.search import Point, Space, Trial
 CONVERGED_GAIN = 0.03
 #: A finalist whose first run ends this many times behind the leader's gets no second.
 _BEHIND = 1.25
+#: The factor by which a learning rate is raised, and the gain for which the higher one is kept.
+_RAISE, _WORTH_RAISING = 3, 0.01
 T = TypeVar("T")
+#: From a point and a multiple of the shortest schedule to a score, and what the run made.
+Train: TypeAlias = Callable[[Point, int], tuple[float, T]]
 
 
 def rank(trial: Trial) -> tuple[float, float]:
@@ -90,13 +94,15 @@ class Finalist(Generic[T]):
 
 
 def converge(
-    finalists: Sequence[Finalist[T]], train: Callable[[Point, int], tuple[float, T]], doublings: int
+    finalists: Sequence[Finalist[T]], train: Train[T], doublings: int, raises: int = 0
 ) -> Finalist[T]:
-    """The best of them. ``train`` takes a point and a multiple of the shortest schedule."""
+    """The best of them. Each may have its learning rate raised ``raises`` times."""
     running = list(finalists)
     for level in range(doublings + 1):
         for each in running:
             _lengthen(each, train, 2**level)
+            if level == 0:
+                _raise_rate(each, train, raises)
         leader = min(finalists, key=lambda each: each.score)
         running = [
             each
@@ -106,9 +112,17 @@ def converge(
     return leader
 
 
-def _lengthen(
-    finalist: Finalist[T], train: Callable[[Point, int], tuple[float, T]], multiple: int
-) -> None:
+def _raise_rate(finalist: Finalist[T], train: Train[T], times: int) -> None:
+    """A trial of a few dozen steps can favour a tenth of the rate that suits a longer run."""
+    for _ in range(times if "learning_rate" in finalist.point else 0):
+        point = finalist.point | {"learning_rate": _RAISE * finalist.point["learning_rate"]}
+        score, result = train(point, 1)
+        if score >= (1 - _WORTH_RAISING) * finalist.score:
+            return
+        finalist.point, finalist.score, finalist.result = point, score, result
+
+
+def _lengthen(finalist: Finalist[T], train: Train[T], multiple: int) -> None:
     before, runs = finalist.score, [train(finalist.point, multiple)]
     if runs[0][0] > before * (1 + CONVERGED_GAIN) and "learning_rate" in finalist.point:
         # A rate that is too high for the longer run must not pass for convergence.
