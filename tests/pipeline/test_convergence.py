@@ -135,11 +135,15 @@ def test_a_budget_that_does_not_double_says_so(halving):
     )
 
 
-def test_a_deep_cell_gets_one_short_run_and_is_marked(halving):
+def test_a_shallow_cell_tries_a_higher_rate_and_a_deep_one_gets_one_short_run(halving):
     deep = {"beyond": 1, "trials": 1, "steps": 5}
-    halving.set({"budgets.tiny.search.mixture.deep": deep}).stages("report")
+    changes = {"deep": deep, "final.raises": 1}
+    halving.set({f"budgets.tiny.search.mixture.{key}": each for key, each in changes.items()})
+    halving.stages("report")
     shallow, deep = (outcome(halving, f"lista-{depth}") for depth in (1, 3))
-    assert [run["steps"] for run in shallow["runs"][:2]] == [8, 16]
+    first, raised, longer, *_ = shallow["runs"]
+    assert [run["steps"] for run in (first, raised, longer)] == [8, 8, 16]
+    assert raised["learning_rate"] == pytest.approx(3 * first["learning_rate"])
     assert [run["steps"] for run in deep["runs"]] == [5]
     assert [trial["from_depth"] for trial in deep["trials"]] == [1, None]
     assert (deep["last_gain"], deep["converged"]) == (None, False)

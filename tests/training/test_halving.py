@@ -100,6 +100,24 @@ def test_a_rate_that_spoils_the_longer_run_is_halved_and_does_not_pass_for_conve
     assert (winner.score, winner.result, winner.converged) == (8, {"learning_rate": 0.5}, False)
 
 
+@pytest.mark.parametrize(
+    ("raises", "at_nine", "tried", "kept"),
+    [(0, 6, [1], 1), (1, 6, [1, 3], 3), (5, 6, [1, 3, 9, 27], 9), (5, 7.95, [1, 3, 9], 3)],
+)
+def test_a_rate_is_raised_while_that_gains_and_the_longer_run_keeps_it(
+    raises, at_nine, tried, kept
+):
+    scores, runs = {1: 10, 3: 8, 9: at_nine, 27: math.inf}, []
+
+    def train(point, multiple):
+        runs.append((point["learning_rate"], multiple))
+        return scores[point["learning_rate"]] / multiple, runs[-1]
+
+    winner = converge([Finalist({"learning_rate": 1}, "")], train, 1, raises)
+    assert runs == [*((rate, 1) for rate in tried), (kept, 2)]
+    assert (winner.result, winner.gain) == ((kept, 2), 0.5)
+
+
 @pytest.mark.parametrize(("longer", "converged"), [(10.2, True), (14, False), (math.inf, False)])
 def test_a_longer_run_that_ends_far_worse_ends_the_doubling_but_is_no_convergence(
     longer, converged
