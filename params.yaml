@@ -231,7 +231,8 @@ budgets:
       mixture:
         {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: *small,
          batch_layers: 1, trial: {steps: 30, epochs: 1, seconds: null},
-         final: {steps: 300, doublings: 3, raises: 3, epochs: 2, validation: 1024, seconds: null},
+         final: {steps: 300, doublings: 3, least_doublings: 2, raises: 3, epochs: 2, validation: 1024,
+                 seconds: null},
          deep: {beyond: 5, trials: 2, steps: 120}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   long:

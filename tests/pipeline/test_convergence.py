@@ -125,6 +125,16 @@ def test_a_start_that_training_only_spoils_has_not_converged(halving):
     assert (ended["last_gain"], ended["converged"]) == (0, False)
 
 
+@pytest.mark.parametrize(
+    ("least", "last", "converged"), [(0, 16, True), (2, 32, True), (3, 32, False)]
+)
+def test_a_small_gain_counts_only_after_the_least_doublings(least, last, converged, halving):
+    changes = {"run.depths": [1], "methods.lista.space.learning_rate": [1e-6]}
+    halving.set(changes | {"budgets.tiny.search.mixture.final.least_doublings": least})
+    ended = outcome(halving.stages("search"), "lista-1")
+    assert (ended["runs"][-1]["steps"], ended["converged"]) == (last, converged)
+
+
 def test_a_budget_that_does_not_double_says_so(halving):
     changes = {"run.depths": [1], "budgets.tiny.search.mixture.final.doublings": 0}
     halving.set(changes).stages("report")

@@ -135,7 +135,9 @@ def _train_winner(
         return score, (encoder, asdict(history) | settings)
 
     def best_of(entrants: list[Finalist[Outcome]], *known: Finalist[Outcome]) -> Finalist[Outcome]:
-        found = converge(entrants, train, cell.search.final.doublings, cell.search.final.raises)
+        final = cell.search.final
+        held = [replace(each, least=max(each.least, 2**final.least_doublings)) for each in entrants]
+        found = converge(held, train, final.doublings, final.raises)
         return min([*known, found], key=lambda each: each.score)
 
     finalists = [Finalist[Outcome](ranked[0].point, "")]
