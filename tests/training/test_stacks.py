@@ -8,7 +8,7 @@ import torch
 import lsalsa
 from lsalsa.kernels.vectors import HAS_BFLOAT16
 from lsalsa.progress import Checkpoint
-from lsalsa.training import passes
+from lsalsa.training import passes, soap
 from lsalsa.training.fused import Slopes, run_batched, run_stack
 from lsalsa.training.recipe import Hardware, Recipe
 from lsalsa.training.soap import Soap
@@ -18,9 +18,10 @@ from lsalsa.training.trainer import fit, fit_stack
 CPU = Hardware("cpu")
 
 
-@pytest.fixture(params=["small", "large"])
+@pytest.fixture(params=["small", "large", "large on threads"])
 def either_pass(request, monkeypatch):
-    if request.param == "large":
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1 + ("threads" in request.param))
+    if request.param != "small":
         monkeypatch.setattr(passes, "_FEW", 0)
         monkeypatch.setattr(passes, "_MANY", 0)
 
@@ -119,6 +120,29 @@ def test_soap_resumes_to_the_same_weights(single, task, tmp_path):
         )
     assert fit(resumed, task, recipe, CPU, checkpoint=checkpoint).steps == 90
     torch.testing.assert_close(resumed.state_dict(), whole.state_dict(), atol=0, rtol=0)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize(
+    ("shape", "ranks"), [((389, 70), (7, 2)), ((5, 448), (0, 0)), ((48, 401), (16, 12))]
+)
+def test_kernels_move_large_matrices_as_torch_does(monkeypatch, dtype, shape, ranks):
+    def moved(threads):
+        monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+        torch.manual_seed(0)
+        weights = [torch.nn.Parameter(torch.zeros(shape, dtype=dtype)) for _ in ranks]
+        groups = [{"params": [w], "name": "entry", "lr": i + 1.0} for i, w in enumerate(weights)]
+        optimizer = Soap(groups, [{"entry": torch.randn(rank, shape[0]) / 30} for rank in ranks])
+        for size in (1, 1, 1e6, 1, float("nan"), float("inf"), 1):
+            for weight in weights:
+                weight.grad = size * torch.randn_like(weight)
+            optimizer.step()
+        return torch.stack(weights)
+
+    wanted = moved(threads=2)
+    monkeypatch.delattr(soap, "_steps")
+    assert wanted.abs().mean() > 1
+    torch.testing.assert_close(moved(threads=1), wanted, rtol=0, atol=1e5 * torch.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("spike", [-1e12, float("nan")])

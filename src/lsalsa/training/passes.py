@@ -12,7 +12,8 @@ from torch import Tensor
 
 from lsalsa.kernels.layers import Arrays, recombine_rows, recombine_rows_gradient
 from lsalsa.kernels.passes import PASS_ROWS, backward_pass, forward_pass
-from lsalsa.kernels.product import aligned_zeros, pack, pack_bfloat16
+from lsalsa.kernels.product import add_product, aligned_zeros, pack, pack_bfloat16
+from lsalsa.kernels.vectors import TILE_ROWS
 
 #: Atoms up to which the kernels, which take one thread, beat torch: on several threads, and on one.
 _FEW, _MANY = 256, 768
@@ -91,18 +92,26 @@ class Small(_Passes):
 
 
 class Large(_Passes):
-    """Torch makes the products, on all threads."""
+    """Torch makes the products, on all threads. On one, the kernels make those of ``forward``."""
 
     def forward(self, codes: np.ndarray, keep: bool) -> None:
         v = s = self.b
         self.kept: list[tuple[Arrays, np.ndarray]] = []
+        panels = pack(self.matrix) if torch.get_num_threads() == 1 else None
+        n_rows, whole = len(v), len(v) + -len(v) % TILE_ROWS
         for index, layer in enumerate(self.table):
             given = (v, s, self.b) if self.g is None else (v, s, self.b, self.g)
-            z, v, s = made = tuple(torch.from_numpy(v).new_empty((3, *v.shape)).numpy())
+            room = torch.from_numpy(v).new_empty((3, whole, v.shape[1])).numpy()
+            room[:, n_rows:] = 0
+            z, v, s = made = tuple(room[:, :n_rows])
             recombine_rows(layer, self.reach, given, made, *codes.shape)
-            if index + 1 < len(self.table):
-                self._view(v).addmm_(self._view(z), torch.from_numpy(self.matrix))
             self.kept += [(given, z)] * keep
+            if index + 1 == len(self.table):
+                break
+            if panels is None:
+                self._view(v).addmm_(self._view(z), torch.from_numpy(self.matrix))
+            else:
+                add_product(room[0], panels, room[1], whole, len(self.matrix))
         codes[:] = z[:, : len(self.matrix)]
 
     def backward(self, slopes: Arrays, bfloat16: bool) -> Tensor:

@@ -8,13 +8,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from lsalsa.encoders.plan import has_kernels
+from lsalsa.kernels.adam import DampedAdam
 from lsalsa.training.fused import stack
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
+#: Added to each weight's spread: a share of their mean, and a constant.
+_FLOOR, _TINY = 1e-4, 1e-30
 #: The longest side of a matrix for which rotating costs less than it saves.
 LONGEST = 384
 #: Steps between updates of the covariances, and of their eigenbases.
@@ -46,11 +51,14 @@ class Soap(torch.optim.Optimizer):
             slopes = [stack([each["params"][0].grad for each in same]) for same in alike.values()]
             count, shares = self._clip(slopes)
             for (name, same), slope in zip(alike.items(), slopes, strict=True):
+                state, directions = self.state[same[0]["params"][0]], self.directions.get(name)
+                if directions is not None and _suits_kernels(slope):
+                    arrays = (each.numpy() for each in (slope, *_moments(state, slope), directions))
+                    for group, share, *own in zip(same, shares.tolist(), *arrays, strict=True):
+                        _move_by_kernels(group, share, count, *own)
+                    continue
                 slope.mul_(shares.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
-                steps = _steps(
-                    self.state[same[0]["params"][0]], slope, self.directions.get(name), count
-                )
-                for group, step in zip(same, steps, strict=True):
+                for group, step in zip(same, _steps(state, slope, directions, count), strict=True):
                     group["params"][0].sub_(step, alpha=group["lr"])
         return loss
 
@@ -81,14 +89,39 @@ def _steps(state: dict[str, Any], slope: Tensor, directions: Tensor | None, coun
     return steps.baddbmm_(d.mT, d @ steps, alpha=-1).view(slope.shape)
 
 
-def _adam(state: dict[str, Any], slope: Tensor, count: int) -> Tensor:
+def _moments(state: dict[str, Any], like: Tensor) -> tuple[Tensor, Tensor]:
     if "mean" not in state:
-        state |= {"mean": torch.zeros_like(slope), "square": torch.zeros_like(slope)}
-    mean = state["mean"].lerp_(slope, max(1 - _MOMENTUM, 1 / count))
-    share = max(1 - _MEMORY, 1 / count)
-    spread = state["square"].mul_(1 - share).addcmul_(slope, slope, value=share).sqrt()
-    floor = spread.mean(tuple(range(1, slope.ndim)), keepdim=True).mul_(1e-4).add_(1e-30)
-    return torch.div(mean, spread.add_(floor), out=spread)
+        state |= {"mean": torch.zeros_like(like), "square": torch.zeros_like(like)}
+    return state["mean"], state["square"]
+
+
+def _shares(count: int) -> tuple[float, float]:
+    """What this step's gradient counts for in each moment."""
+    return max(1 - _MOMENTUM, 1 / count), max(1 - _MEMORY, 1 / count)
+
+
+def _adam(state: dict[str, Any], slope: Tensor, count: int) -> Tensor:
+    (mean, square), (first, second) = _moments(state, slope), _shares(count)
+    spread = square.mul_(1 - second).addcmul_(slope, slope, value=second).sqrt()
+    floor = spread.mean(tuple(range(1, slope.ndim)), keepdim=True).mul_(_FLOOR).add_(_TINY)
+    return torch.div(mean.lerp_(slope, first), spread.add_(floor), out=spread)
+
+
+def _suits_kernels(slope: Tensor) -> bool:
+    is_large = slope.ndim == 3 and max(slope.shape[1:]) > LONGEST
+    return (
+        is_large and has_kernels(slope) and slope.is_contiguous() and torch.get_num_threads() == 1
+    )
+
+
+def _move_by_kernels(
+    group: dict[str, Any], scale: float, count: int, slope: np.ndarray, *parts: np.ndarray
+) -> None:
+    """What ``_steps`` would do to one large matrix. ``parts`` are its moments and directions."""
+    adam = DampedAdam(*parts)
+    spread = adam.observe(slope, scale, _shares(count))
+    adam.move(group["params"][0].detach().numpy(), group["lr"], _FLOOR * spread + _TINY)
+    torch.autograd.graph.increment_version(group["params"][0])
 
 
 def _bases(state: dict[str, Any], slope: Tensor, count: int) -> list[Tensor]:

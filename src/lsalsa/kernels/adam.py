@@ -1,0 +1,130 @@
+"""One damped step of Adam on a large matrix (see ``training.soap``), on one thread.
+
+Torch goes over such a matrix some twenty times, which takes as long as several layers do. Here
+it is four times, in blocks of rows that stay in the cache. With P = I − DᵀD, the moments follow
+P · slope, and the weights move by P · step.
+"""
+
+import numpy as np
+
+from lsalsa.kernels.compiling import ARITHMETIC, kernel
+from lsalsa.kernels.product import add_product, aligned_zeros, pack
+from lsalsa.kernels.vectors import TILE_ROWS, TILE_VECTORS, VECTOR_BYTES, tile
+
+_ROWS = 4 * TILE_ROWS
+_outer = tile(TILE_ROWS, TILE_VECTORS, True)
+
+
+class DampedAdam:
+    """``mean`` and ``square`` are the moments, which ``observe`` updates in place."""
+
+    def __init__(self, mean: np.ndarray, square: np.ndarray, directions: np.ndarray) -> None:
+        self.moments, self.width = (mean, square), mean.shape[1]
+        spare = -len(directions) % TILE_ROWS if len(directions) else TILE_ROWS
+        self.turned = np.ascontiguousarray(np.pad(directions, ((0, spare), (0, 0))).T)
+        self.block = self._zeros(_ROWS)
+
+    def _zeros(self, n_rows: int) -> np.ndarray:
+        """Rows of whole tiles."""
+        panel = TILE_VECTORS * VECTOR_BYTES // self.turned.itemsize
+        return aligned_zeros(n_rows, self.width + -self.width % panel, self.turned)
+
+    def observe(self, slope: np.ndarray, scale: float, shares: tuple[float, float]) -> float:
+        """Move each moment by its share towards ``scale`` × ``slope``; return the mean spread."""
+        along, number = self._zeros(self.turned.shape[1]), slope.dtype.type
+        given = slope, number(scale), self.turned, self.block
+        _slope_along(*given, along)
+        panels = pack(-along[:, : self.width])
+        return _observe(*given, panels, *self.moments, *map(number, shares)) / slope.size
+
+    def move(self, weights: np.ndarray, rate: float, floor: float) -> None:
+        """``floor`` is added to each spread."""
+        along, number = self._zeros(self.turned.shape[1]), weights.dtype.type
+        _move(weights, number(rate), self.turned, self.block, along, *self.moments, number(floor))
+        _add_back(weights, self.turned, self.block, pack(along[:, : self.width]))
+
+
+@kernel
+def _add_along(turned: np.ndarray, block: np.ndarray, along: np.ndarray, width: int) -> None:
+    """``along += turned.T @ block``, for as many rows as ``turned`` has."""
+    for column in range(0, width, TILE_VECTORS * VECTOR_BYTES // block.itemsize):
+        for row in range(0, len(along), TILE_ROWS):
+            _outer(turned, row, block[: len(turned)], along, column)
+
+
+@kernel
+def _load(slope: np.ndarray, scale: float, block: np.ndarray) -> None:
+    for i in range(len(slope)):
+        for j in range(slope.shape[1]):
+            value = scale * slope[i, j]
+            block[i, j] = value if np.isfinite(value) else np.float32(0)
+
+
+@kernel
+def _slope_along(
+    slope: np.ndarray, scale: float, turned: np.ndarray, block: np.ndarray, along: np.ndarray
+) -> None:
+    for first in range(0, len(slope), _ROWS):
+        _load(slope[first : first + _ROWS], scale, block)
+        _add_along(turned[first : first + _ROWS], block, along, slope.shape[1])
+
+
+@kernel(**ARITHMETIC | {"fastmath": {"contract", "reassoc"}})
+def _observe(
+    slope: np.ndarray,
+    scale: float,
+    turned: np.ndarray,
+    block: np.ndarray,
+    panels: np.ndarray,
+    mean: np.ndarray,
+    square: np.ndarray,
+    mean_share: float,
+    square_share: float,
+) -> float:
+    total, width = 0.0, slope.shape[1]
+    for first in range(0, len(slope), _ROWS):
+        rows = slope[first : first + _ROWS]
+        _load(rows, scale, block)
+        add_product(turned[first : first + _ROWS], panels, block, len(rows), width)
+        for i in range(len(rows)):
+            values, means, squares = block[i], mean[first + i], square[first + i]
+            spreads = np.float32(0)
+            for j in range(width):
+                means[j] += mean_share * (values[j] - means[j])
+                squares[j] += square_share * (values[j] * values[j] - squares[j])
+                spreads += np.sqrt(squares[j])
+            total += float(spreads)
+    return total
+
+
+@kernel(**ARITHMETIC)
+def _move(
+    weights: np.ndarray,
+    rate: float,
+    turned: np.ndarray,
+    block: np.ndarray,
+    along: np.ndarray,
+    mean: np.ndarray,
+    square: np.ndarray,
+    floor: float,
+) -> None:
+    for first in range(0, len(weights), _ROWS):
+        for i in range(first, min(first + _ROWS, len(weights))):
+            steps, line, means, squares = block[i - first], weights[i], mean[i], square[i]
+            for j in range(len(line)):
+                steps[j] = rate * (means[j] / (np.sqrt(squares[j]) + floor))
+                line[j] -= steps[j]
+        _add_along(turned[first : first + _ROWS], block, along, weights.shape[1])
+
+
+@kernel
+def _add_back(
+    weights: np.ndarray, turned: np.ndarray, block: np.ndarray, panels: np.ndarray
+) -> None:
+    for first in range(0, len(weights), _ROWS):
+        rows = weights[first : first + _ROWS]
+        block[:] = 0
+        add_product(turned[first : first + _ROWS], panels, block, len(rows), rows.shape[1])
+        for i in range(len(rows)):
+            for j in range(rows.shape[1]):
+                rows[i, j] += block[i, j]
