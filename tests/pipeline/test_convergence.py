@@ -8,6 +8,8 @@ import pytest
 
 import lsalsa
 from lsalsa.pipeline import ahead
+from lsalsa.pipeline.cells import Cell
+from lsalsa.pipeline.params import read_params
 from lsalsa.pipeline.steps import trials, tuning
 from lsalsa.pipeline.steps.finalists import choose_finalists, second_chance
 from lsalsa.training.halving import Finalist
@@ -52,6 +54,14 @@ def test_each_cell_records_what_its_last_doubling_gained(halving, monkeypatch):
     assert starts == {(1, 48), (None, 48)}
     assert outcome(halving, "lista-1")["longest"] == first.steps // 8
     assert "Last gain" in (halving / "reports/experiments/tiny/README.md").read_text()
+
+
+@pytest.mark.parametrize(("optimizer", "share"), [("soap", 0.25), ("adam", 0.25), ("sgd", 1)])
+def test_a_longer_run_takes_smaller_steps_except_under_sgd(optimizer, share, halving):
+    params = read_params(halving.set({"methods.lista.optimizer": optimizer}) / "params.yaml")
+    cell = Cell.of(params, "lista", 1, {"ink": 0.1, "photo": 0.1}, (8, 4))
+    recipe = cell.recipe({"learning_rate": 0.03}, cell.search.final, multiple=16)
+    assert (recipe.max_steps, recipe.learning_rate) == (128, pytest.approx(0.03 * share))
 
 
 @pytest.mark.parametrize(("warm", "fresh", "rate"), [(1, 1, 2), (1, 5, 4), (3, 2, 4), (5, 1, 5)])

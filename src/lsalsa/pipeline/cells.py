@@ -91,8 +91,10 @@ class Cell:
             length = effort.seconds / self.step_seconds(size)
         share = self.method.effort if effort is self.search.final else 1
         steps = length and multiple * max(effort.epochs, round(share * length))
-        if self.halves and steps and "learning_rate" in settings and effort is self.search.final:
-            # The rate was chosen for a trial, and a longer run does better with smaller steps.
+        # The rate was chosen for a trial, and a longer run does better with smaller steps. Not so
+        # under SGD, which is slow even at its highest stable rate.
+        shrinks = self.halves and effort is self.search.final and self.method.optimizer != "sgd"
+        if shrinks and steps and "learning_rate" in settings:
             shortest = self.recipe(point, self.search.trial).max_steps or steps
             settings["learning_rate"] *= min(1, shortest / steps) ** 0.4
         return Recipe(
