@@ -106,8 +106,10 @@ def _serve(listener: socket.socket, owner: int) -> None:
     stages: list[int] = []
     ahead, busy = _Ahead(listener), time.monotonic()
     listener.settimeout(0.2)
-    while is_alive(owner) and time.monotonic() < busy + _IDLE:
-        if stages := [stage for stage in stages if not os.waitpid(stage, os.WNOHANG)[0]]:
+    # The clock runs on while a stage is suspended, as by Ctrl-Z.
+    while is_alive(owner) and (stages or time.monotonic() < busy + _IDLE):
+        if stages:
+            stages = [stage for stage in stages if not os.waitpid(stage, os.WNOHANG)[0]]
             busy = time.monotonic()
         elif time.monotonic() > busy + _PAUSE:
             ahead.stop()

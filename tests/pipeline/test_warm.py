@@ -1,7 +1,12 @@
 """The process that keeps torch imported. A few lines of Python stand in for DVC."""
 
+import os
 import shutil
 import sys
+from functools import partial
+from importlib import import_module
+from itertools import chain, count, repeat
+from unittest.mock import MagicMock, Mock
 
 import numpy as np
 import psutil
@@ -106,3 +111,22 @@ def test_one_warm_process_serves_every_stage_and_ends_with_dvc(project, wait_unt
     owner.kill()
     owner.communicate(timeout=120)
     wait_until(lambda: not is_running(server) and not is_running(stage))
+
+
+def test_a_stage_that_was_suspended_keeps_the_warm_process(monkeypatch):
+    warm = import_module("stages.warm")
+    listener, ends = MagicMock(), [0, 0, 0, 77]
+    listener.accept.side_effect = chain([[MagicMock()]], repeat(TimeoutError))
+    replaced = {
+        "_preload": Mock(),
+        "_Ahead": Mock(),
+        "_is_same_user": lambda _: True,
+        "socket": Mock(recv_fds=lambda *_: (b'["any"]', [])),
+        "os": Mock(environ={}, fork=lambda: 77, waitpid=lambda *_: (ends.pop(0), 0)),
+        # Once the stage runs, an hour passes between two looks at the clock.
+        "time": Mock(monotonic=partial(next, chain([0, 0, 0], count(0, 3600)))),
+    }
+    for name, value in replaced.items():
+        monkeypatch.setattr(warm, name, value)
+    warm._serve(listener, os.getpid())
+    assert not ends
