@@ -8,11 +8,10 @@ P · slope, and the weights move by P · step.
 import numpy as np
 
 from lsalsa.kernels.compiling import ARITHMETIC, kernel
-from lsalsa.kernels.product import add_product, aligned_zeros, pack
-from lsalsa.kernels.vectors import TILE_ROWS, TILE_VECTORS, VECTOR_BYTES, tile
+from lsalsa.kernels.product import add_outer_products, add_product, aligned_zeros, pack
+from lsalsa.kernels.vectors import TILE_ROWS
 
 _ROWS = 4 * TILE_ROWS
-_outer = tile(TILE_ROWS, TILE_VECTORS, True)
 
 
 class DampedAdam:
@@ -25,9 +24,7 @@ class DampedAdam:
         self.block = self._zeros(_ROWS)
 
     def _zeros(self, n_rows: int) -> np.ndarray:
-        """Rows of whole tiles."""
-        panel = TILE_VECTORS * VECTOR_BYTES // self.turned.itemsize
-        return aligned_zeros(n_rows, self.width + -self.width % panel, self.turned)
+        return aligned_zeros(n_rows, self.width, self.turned)
 
     def observe(self, slope: np.ndarray, scale: float, shares: tuple[float, float]) -> float:
         """Move each moment by its share towards ``scale`` × ``slope``; return the mean spread."""
@@ -45,14 +42,6 @@ class DampedAdam:
 
 
 @kernel
-def _add_along(turned: np.ndarray, block: np.ndarray, along: np.ndarray, width: int) -> None:
-    """``along += turned.T @ block``, for as many rows as ``turned`` has."""
-    for column in range(0, width, TILE_VECTORS * VECTOR_BYTES // block.itemsize):
-        for row in range(0, len(along), TILE_ROWS):
-            _outer(turned, row, block[: len(turned)], along, column)
-
-
-@kernel
 def _load(slope: np.ndarray, scale: float, block: np.ndarray) -> None:
     for i in range(len(slope)):
         for j in range(slope.shape[1]):
@@ -66,7 +55,8 @@ def _slope_along(
 ) -> None:
     for first in range(0, len(slope), _ROWS):
         _load(slope[first : first + _ROWS], scale, block)
-        _add_along(turned[first : first + _ROWS], block, along, slope.shape[1])
+        own = turned[first : first + _ROWS]
+        add_outer_products(own, block[: len(own)], along, slope.shape[1])
 
 
 @kernel(**ARITHMETIC | {"fastmath": {"contract", "reassoc"}})
@@ -114,7 +104,8 @@ def _move(
             for j in range(len(line)):
                 steps[j] = rate * (means[j] / (np.sqrt(squares[j]) + floor))
                 line[j] -= steps[j]
-        _add_along(turned[first : first + _ROWS], block, along, weights.shape[1])
+        own = turned[first : first + _ROWS]
+        add_outer_products(own, block[: len(own)], along, weights.shape[1])
 
 
 @kernel

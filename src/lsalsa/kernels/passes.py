@@ -101,10 +101,12 @@ def backward_pass(
             if halves is not None:
                 pair_rows(z, halves[0, : even // 2])
                 pair_rows(d_v, halves[1, : even // 2])
-                add_outer_products(halves[0, : even // 2], halves[1, : even // 2], d_matrix)
+                add_outer_products(
+                    halves[0, : even // 2], halves[1, : even // 2], d_matrix, n_atoms
+                )
                 add_product(to_bfloat16(d_v), turned, d_z, n_rows, n_atoms)
             else:
-                add_outer_products(z, d_v, d_matrix)
+                add_outer_products(z, d_v, d_matrix, n_atoms)
                 add_product(d_v, turned, d_z, n_rows, n_atoms)
         made = (d_z, d_v, d_s, d_b, d_table[index])
         if g is None:

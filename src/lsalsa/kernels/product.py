@@ -92,13 +92,13 @@ def add_product(
 
 
 @kernel
-def add_outer_products(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    """``out += left[:, :n].T @ right[:, :n]``, for the n rows of ``out``, from ``aligned_zeros``.
+def add_outer_products(left: np.ndarray, right: np.ndarray, out: np.ndarray, width: int) -> None:
+    """``out[:, :width] += left[:, :len(out)].T @ right[:, :width]``.
 
-    Operands in bfloat16 come from ``pair_rows``.
+    ``right`` and ``out`` are from ``aligned_zeros``. Operands in bfloat16 come from ``pair_rows``.
     """
-    lanes, width = VECTOR_BYTES // out.itemsize, len(out)
-    whole = width - width % TILE_ROWS
+    lanes = VECTOR_BYTES // out.itemsize
+    whole = len(out) - len(out) % TILE_ROWS
     for column in range(0, width, TILE_VECTORS * lanes):
         vectors = min(TILE_VECTORS, (width - column + lanes - 1) // lanes)
         for row in range(0, whole, TILE_ROWS):
@@ -110,7 +110,7 @@ def add_outer_products(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> 
                 _outer2(left, row, right, out, column)
             else:
                 _outer1(left, row, right, out, column)
-    for row in range(whole, width):
+    for row in range(whole, len(out)):
         for column in range(0, width, lanes):
             _outer_row(left, row, right, out, column)
 

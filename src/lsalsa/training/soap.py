@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
@@ -53,13 +52,9 @@ class Soap(torch.optim.Optimizer):
             for (name, same), slope in zip(alike.items(), slopes, strict=True):
                 state, directions = self.state[same[0]["params"][0]], self.directions.get(name)
                 if directions is not None and _suits_kernels(slope):
-                    arrays = (each.numpy() for each in (slope, *_moments(state, slope), directions))
-                    for group, share, *own in zip(same, shares.tolist(), *arrays, strict=True):
-                        _move_by_kernels(group, share, count, *own)
-                    continue
-                slope.mul_(shares.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
-                for group, step in zip(same, _steps(state, slope, directions, count), strict=True):
-                    group["params"][0].sub_(step, alpha=group["lr"])
+                    _move_by_kernels(same, state, slope, shares, directions, count)
+                else:
+                    _move(same, state, slope, shares, directions, count)
         return loss
 
     def _clip(self, slopes: list[Tensor]) -> tuple[int, Tensor]:
@@ -72,6 +67,20 @@ class Soap(torch.optim.Optimizer):
         state["usual"] = usual.lerp(allowed, 0.1).where(usual > 0, allowed)
         state["count"] = state.get("count", 0) + 1
         return state["count"], allowed / norms.clamp(min=1e-30)
+
+
+def _move(
+    groups: list[dict[str, Any]],
+    state: dict[str, Any],
+    slope: Tensor,
+    shares: Tensor,
+    directions: Tensor | None,
+    count: int,
+) -> None:
+    """Step the weights of one name, each along its share of the stacked ``slope``."""
+    slope.mul_(shares.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
+    for group, step in zip(groups, _steps(state, slope, directions, count), strict=True):
+        group["params"][0].sub_(step, alpha=group["lr"])
 
 
 def _steps(state: dict[str, Any], slope: Tensor, directions: Tensor | None, count: int) -> Tensor:
@@ -115,13 +124,20 @@ def _suits_kernels(slope: Tensor) -> bool:
 
 
 def _move_by_kernels(
-    group: dict[str, Any], scale: float, count: int, slope: np.ndarray, *parts: np.ndarray
+    groups: list[dict[str, Any]],
+    state: dict[str, Any],
+    slope: Tensor,
+    shares: Tensor,
+    directions: Tensor,
+    count: int,
 ) -> None:
-    """What ``_steps`` would do to one large matrix. ``parts`` are its moments and directions."""
-    adam = DampedAdam(*parts)
-    spread = adam.observe(slope, scale, _shares(count))
-    adam.move(group["params"][0].detach().numpy(), group["lr"], _FLOOR * spread + _TINY)
-    torch.autograd.graph.increment_version(group["params"][0])
+    """``_move`` of large matrices, one at a time."""
+    arrays = (each.numpy() for each in (slope, *_moments(state, slope), directions))
+    for group, share, own, *parts in zip(groups, shares.tolist(), *arrays, strict=True):
+        (weight,), adam = group["params"], DampedAdam(*parts)
+        spread = adam.observe(own, share, _shares(count))
+        adam.move(weight.detach().numpy(), group["lr"], _FLOOR * spread + _TINY)
+        torch.autograd.graph.increment_version(weight)
 
 
 def _bases(state: dict[str, Any], slope: Tensor, count: int) -> list[Tensor]:
