@@ -145,6 +145,13 @@ def test_a_small_gain_counts_only_after_the_least_doublings(least, last, converg
     assert (ended["runs"][-1]["steps"], ended["converged"]) == (last, converged)
 
 
+def test_a_small_early_gain_does_not_end_sgd(halving):
+    changes = {"run.depths": [1], "methods.lista.space.learning_rate": [1e-6]}
+    halving.set(changes | {"methods.lista.optimizer": "sgd"})
+    ended = outcome(halving.stages("search"), "lista-1")
+    assert [run["steps"] for run in ended["runs"]] == [8, 16, 32]
+
+
 def test_a_budget_that_does_not_double_says_so(halving):
     changes = {"run.depths": [1], "budgets.tiny.search.mixture.final.doublings": 0}
     halving.set(changes).stages("report")

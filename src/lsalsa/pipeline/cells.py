@@ -52,6 +52,13 @@ class Cell:
         return self.learned and self.search.strategy == "halving"
 
     @property
+    def least_doublings(self) -> int:
+        """After fewer, a small gain shows nothing. Under SGD, gains grow with the schedule."""
+        final = self.search.final
+        is_slow = self.method.optimizer == "sgd"
+        return max(final.least_doublings, final.doublings * is_slow)
+
+    @property
     def budget(self) -> int | None:
         """The number of trials, or None for the whole grid."""
         if self.search.strategy == "grid":

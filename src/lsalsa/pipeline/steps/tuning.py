@@ -136,7 +136,7 @@ def _train_winner(
 
     def best_of(entrants: list[Finalist[Outcome]], *known: Finalist[Outcome]) -> Finalist[Outcome]:
         final = cell.search.final
-        held = [replace(each, least=max(each.least, 2**final.least_doublings)) for each in entrants]
+        held = [replace(each, least=max(each.least, 2**cell.least_doublings)) for each in entrants]
         found = converge(held, train, final.doublings, final.raises)
         return min([*known, found], key=lambda each: each.score)
 
