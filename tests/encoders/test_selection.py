@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import lsalsa
+from lsalsa.encoders import selection
 from lsalsa.export import export_onnx
 
 METHODS = ["lista_cpss", "alista"]
@@ -22,9 +23,11 @@ def shrink(values, threshold, count, nonnegative):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("constraint", [None, "nonnegative"])
+@pytest.mark.parametrize("compiled", [True, False])
 def test_values_and_gradients_follow_the_published_recurrence(
-    method, constraint, unit_atoms, signals, perturb
+    method, constraint, compiled, unit_atoms, signals, perturb, monkeypatch
 ):
+    monkeypatch.setattr(selection, "has_kernels", lambda _: compiled)
     dictionary = lsalsa.Dictionary(unit_atoms(21, 13), 0.1, constraint=constraint)
     encoder = perturb(lsalsa.make_encoder(method, dictionary, 3, support=0.6)).double()
     y, x = torch.tensor(signals), torch.zeros(len(signals), 21, dtype=torch.float64)

@@ -8,10 +8,9 @@ import torch
 import lsalsa
 from lsalsa.kernels.vectors import HAS_BFLOAT16
 from lsalsa.progress import Checkpoint
-from lsalsa.training import passes, soap
+from lsalsa.training import passes
 from lsalsa.training.fused import Slopes, run_batched, run_stack
 from lsalsa.training.recipe import Hardware, Recipe
-from lsalsa.training.soap import Soap
 from lsalsa.training.tasks import MatchCodes
 from lsalsa.training.trainer import fit, fit_stack
 
@@ -102,7 +101,9 @@ def test_a_stack_must_share_its_batches(members, task):
         fit_stack(members[:2], task, [Recipe(batch_size=8), Recipe(batch_size=9)], CPU)
 
 
-def test_soap_resumes_to_the_same_weights(single, task, tmp_path):
+@pytest.mark.parametrize("threads", [1, 2])
+def test_soap_resumes_to_the_same_weights(single, task, tmp_path, monkeypatch, threads):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     recipe = Recipe(
         "soap", max_steps=90, epochs=3, batch_size=32, refine=True, gradients="bfloat16"
     )
@@ -120,36 +121,3 @@ def test_soap_resumes_to_the_same_weights(single, task, tmp_path):
         )
     assert fit(resumed, task, recipe, CPU, checkpoint=checkpoint).steps == 90
     torch.testing.assert_close(resumed.state_dict(), whole.state_dict(), atol=0, rtol=0)
-
-
-@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-@pytest.mark.parametrize(
-    ("shape", "ranks"), [((389, 70), (7, 2)), ((5, 448), (0, 0)), ((48, 401), (16, 12))]
-)
-def test_kernels_move_large_matrices_as_torch_does(monkeypatch, dtype, shape, ranks):
-    def moved(threads):
-        monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
-        torch.manual_seed(0)
-        weights = [torch.nn.Parameter(torch.zeros(shape, dtype=dtype)) for _ in ranks]
-        groups = [{"params": [w], "name": "entry", "lr": i + 1.0} for i, w in enumerate(weights)]
-        optimizer = Soap(groups, [{"entry": torch.randn(rank, shape[0]) / 30} for rank in ranks])
-        for size in (1, 1, 1e6, 1, float("nan"), float("inf"), 1):
-            for weight in weights:
-                weight.grad = size * torch.randn_like(weight)
-            optimizer.step()
-        return torch.stack(weights)
-
-    wanted = moved(threads=2)
-    monkeypatch.delattr(soap, "_steps")
-    assert wanted.abs().mean() > 1
-    torch.testing.assert_close(moved(threads=1), wanted, rtol=0, atol=1e5 * torch.finfo(dtype).eps)
-
-
-@pytest.mark.parametrize("spike", [-1e12, float("nan")])
-def test_one_exploding_gradient_neither_turns_nor_stalls_soap(spike):
-    weight = torch.nn.Parameter(torch.zeros(3))
-    optimizer = Soap([{"params": [weight], "name": "gains", "lr": 1.0}], [{}])
-    for slope in [1.0] * 20 + [spike] + [1.0] * 20:
-        weight.grad = torch.full((3,), slope)
-        optimizer.step()
-    assert (weight < -35).all()

@@ -56,15 +56,10 @@ class Layer:
     carry: Sum  # r
     memory: Sum = Sum()  # s
 
-    def rows(self) -> Tensor:
-        """(13, n_atoms): the threshold and the three sums' weights, as the kernels read them."""
-        like, weights = self.threshold, self.feed.weights + self.carry.weights + self.memory.weights
-        numbers = [0.0, *(0.0 if isinstance(each, Tensor) else each for each in weights)]
-        rows = like.new_tensor(numbers)[:, None].expand(-1, len(like)).clone()
-        for index, weight in enumerate((like, *weights)):
-            if isinstance(weight, Tensor):
-                rows[index] = weight
-        return rows
+    @property
+    def rows(self) -> tuple[Weight, ...]:
+        """The threshold and the three sums' weights, in the order that the kernels read."""
+        return self.threshold, *self.feed.weights, *self.carry.weights, *self.memory.weights
 
 
 @dataclass(frozen=True)
@@ -112,13 +107,31 @@ class Plan:
     def reach(self) -> float:
         return math.inf if self.nonnegative else 0.0
 
+    @property
+    def table_shape(self) -> tuple[int, int, int]:
+        return len(self.layers) + 1, 13, len(self.mixing)
+
+    def terms(self) -> list[tuple[Any, Weight]]:
+        """What is not zero in the ``table``, each with its index there."""
+        layers, first = [Layer(self.threshold, Sum(u=self.gain), Sum())], 0
+        found: list[tuple[Any, Weight]] = []
+        if isinstance(self.layers, Layers):
+            found, first = [(slice(-1), self.layers.table)], len(self.layers)
+        else:
+            layers = [*self.layers, *layers]
+        for _, same in groupby(layers, id):
+            layer, *repeats = same
+            span = slice(first, first := first + 1 + len(repeats))
+            rows = enumerate(layer.rows)
+            found += [((span, row), w) for row, w in rows if isinstance(w, Tensor) or w]
+        return found
+
     def table(self) -> Tensor:
         """The ``rows`` of each layer, and of one more, whose z is the code."""
-        last = Layer(self.threshold, Sum(u=self.gain), Sum())
-        if isinstance(self.layers, Layers):
-            return torch.cat([self.layers.table, last.rows()[None]])
-        runs = [list(same) for _, same in groupby([*self.layers, last], id)]
-        return torch.cat([same[0].rows().expand(len(same), -1, -1) for same in runs])
+        table = self.threshold.new_zeros(self.table_shape)
+        for at, term in self.terms():
+            table[at] = term
+        return table
 
     def runner(self, precision: str = "float32") -> "CompiledRunner | TorchRunner":
         """Where bfloat16 is asked for and cannot be had, the plan's own precision serves."""

@@ -9,7 +9,9 @@ from torch import Tensor
 
 from lsalsa.dictionary import Alpha, Dictionary
 from lsalsa.encoders.base import Encoder
+from lsalsa.encoders.plan import has_kernels
 from lsalsa.errors import InputError
+from lsalsa.kernels import selection
 
 #: Shrinkages over which the trusted share grows to ``support``.
 _RAMP = 10
@@ -50,7 +52,14 @@ class Selecting(Encoder):
 
     def shrink(self, values: Tensor, threshold: Tensor, layer: int) -> Tensor:
         share = self.options["support"] * min(1, (layer + 1) / _RAMP)
-        return _Shrink.apply(values, threshold, round(share * len(threshold)), self.nonnegative)
+        count = round(share * len(threshold))
+        if has_kernels(values) and values.dtype == threshold.dtype:
+            return _Shrink.apply(values, threshold, count, self.nonnegative)
+        codes, sizes = self.soft(values, threshold), values if self.nonnegative else values.abs()
+        if not count:
+            return codes
+        is_trusted = (sizes >= sizes.topk(count).values[..., -1:]) & (codes != 0)
+        return values.where(is_trusted, codes)
 
     def _stretched(self, depth: int, steps: str) -> Self:
         """Each layer repeated, with the weight ``steps`` and its threshold shared out."""
@@ -66,32 +75,30 @@ class Selecting(Encoder):
 
 
 class _Shrink(torch.autograd.Function):
-    """Autograd would take several times as long over it."""
+    """``Selecting.shrink`` in kernels. Torch would take several times as long over it."""
 
     @staticmethod
     def forward(ctx: Any, values: Tensor, threshold: Tensor, count: int, positive: bool) -> Tensor:
-        codes = values - values.clamp(-threshold - (math.inf if positive else 0), threshold)
-        signs = shrunk = codes.sign()
+        rows, bounds = _rows(values), threshold.detach().contiguous().numpy()
+        bars = np.full(len(rows), math.inf, rows.dtype)
         if count:
-            sizes = values if positive else values.abs()
-            trusted = signs * (sizes >= _nth_largest(sizes, count))
-            codes, shrunk = codes.addcmul_(trusted, threshold), signs - trusted
-        ctx.save_for_backward(signs, shrunk)
+            # NumPy sorts in vector registers, ten times as fast as ``topk``.
+            sizes = rows.copy() if positive else np.abs(rows)
+            sizes.sort()
+            bars[:] = sizes[:, -count]
+        codes, ctx.pulls = values.new_empty(values.shape), np.empty_like(rows)
+        reach = rows.dtype.type(math.inf if positive else 0)
+        selection.shrink(rows, bounds, reach, bars, _rows(codes), ctx.pulls)
+        ctx.save_for_backward(codes)
         return codes
 
     @staticmethod
     def backward(ctx: Any, slope: Tensor) -> tuple[Tensor, Tensor, None, None]:
-        signs, shrunk = ctx.saved_tensors
-        return (
-            slope * signs.abs(),
-            -(slope * shrunk).reshape(-1, slope.shape[-1]).sum(0),
-            None,
-            None,
-        )
+        d_values, d_threshold = slope.new_empty(slope.shape), slope.new_zeros(slope.shape[-1])
+        given = _rows(slope), _rows(*ctx.saved_tensors), ctx.pulls
+        selection.shrink_gradient(*given, _rows(d_values), d_threshold.numpy())
+        return d_values, d_threshold, None, None
 
 
-def _nth_largest(sizes: Tensor, count: int) -> Tensor:
-    if sizes.is_cpu and sizes.dtype in (torch.float32, torch.float64):
-        # NumPy sorts in vector registers, ten times as fast as ``topk``.
-        return torch.from_numpy(np.sort(sizes.detach().numpy())[..., -count, None])
-    return sizes.topk(count).values[..., -1:]
+def _rows(values: Tensor) -> np.ndarray:
+    return np.ascontiguousarray(values.detach().numpy()).reshape(-1, values.shape[-1])

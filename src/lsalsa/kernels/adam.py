@@ -7,7 +7,7 @@ P · slope, and the weights move by P · step.
 
 import numpy as np
 
-from lsalsa.kernels.compiling import ARITHMETIC, kernel
+from lsalsa.kernels.compiling import ARITHMETIC, SUMS, kernel
 from lsalsa.kernels.product import add_outer_products, add_product, aligned_zeros, pack
 from lsalsa.kernels.vectors import TILE_ROWS
 
@@ -32,7 +32,7 @@ class DampedAdam:
         given = slope, number(scale), self.turned, self.block
         _slope_along(*given, along)
         panels = pack(-along[:, : self.width])
-        return _observe(*given, panels, *self.moments, *map(number, shares)) / slope.size
+        return _observe(*given, panels, *self.moments, tuple(map(number, shares))) / slope.size
 
     def move(self, weights: np.ndarray, rate: float, floor: float) -> None:
         """``floor`` is added to each spread."""
@@ -42,7 +42,7 @@ class DampedAdam:
 
 
 @kernel
-def _load(slope: np.ndarray, scale: float, block: np.ndarray) -> None:
+def load_slope(slope: np.ndarray, scale: float, block: np.ndarray) -> None:
     for i in range(len(slope)):
         for j in range(slope.shape[1]):
             value = scale * slope[i, j]
@@ -54,12 +54,29 @@ def _slope_along(
     slope: np.ndarray, scale: float, turned: np.ndarray, block: np.ndarray, along: np.ndarray
 ) -> None:
     for first in range(0, len(slope), _ROWS):
-        _load(slope[first : first + _ROWS], scale, block)
+        load_slope(slope[first : first + _ROWS], scale, block)
         own = turned[first : first + _ROWS]
         add_outer_products(own, block[: len(own)], along, slope.shape[1])
 
 
-@kernel(**ARITHMETIC | {"fastmath": {"contract", "reassoc"}})
+@kernel(**SUMS)
+def update_moments(
+    padded: np.ndarray, mean: np.ndarray, square: np.ndarray, shares: tuple[float, ...]
+) -> float:
+    """Move each moment by its share towards ``padded``, which becomes the spreads; sum those."""
+    total, (first, second) = 0.0, shares
+    for i in range(len(mean)):
+        values, means, squares, spreads = padded[i], mean[i], square[i], mean.dtype.type(0)
+        for j in range(len(means)):
+            means[j] += first * (values[j] - means[j])
+            squares[j] += second * (values[j] * values[j] - squares[j])
+            values[j] = np.sqrt(squares[j])
+            spreads += values[j]
+        total += spreads
+    return total
+
+
+@kernel
 def _observe(
     slope: np.ndarray,
     scale: float,
@@ -68,22 +85,14 @@ def _observe(
     panels: np.ndarray,
     mean: np.ndarray,
     square: np.ndarray,
-    mean_share: float,
-    square_share: float,
+    shares: tuple[float, ...],
 ) -> float:
-    total, width = 0.0, slope.shape[1]
+    total = 0.0
     for first in range(0, len(slope), _ROWS):
-        rows = slope[first : first + _ROWS]
-        _load(rows, scale, block)
-        add_product(turned[first : first + _ROWS], panels, block, len(rows), width)
-        for i in range(len(rows)):
-            values, means, squares = block[i], mean[first + i], square[first + i]
-            spreads = np.float32(0)
-            for j in range(width):
-                means[j] += mean_share * (values[j] - means[j])
-                squares[j] += square_share * (values[j] * values[j] - squares[j])
-                spreads += np.sqrt(squares[j])
-            total += float(spreads)
+        last = min(first + _ROWS, len(slope))
+        load_slope(slope[first:last], scale, block)
+        add_product(turned[first:last], panels, block, last - first, slope.shape[1])
+        total += update_moments(block, mean[first:last], square[first:last], shares)
     return total
 
 

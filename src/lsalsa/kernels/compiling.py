@@ -22,6 +22,8 @@ def _digest() -> str:
 _DIGEST = _digest()
 #: Products may be fused with sums, but NaN and infinity keep their meaning and raise nothing.
 ARITHMETIC: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
+#: The terms of a sum may be added in any order too, and so in vectors.
+SUMS = ARITHMETIC | {"fastmath": {"contract", "reassoc"}}
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:

@@ -46,8 +46,8 @@ def _write_code(state: np.ndarray, output: np.ndarray, reach: float, code: np.nd
 
 
 @kernel
-def _share_out(c: np.ndarray, b: np.ndarray, inverse_bounds: np.ndarray, nonnegative: bool) -> None:
-    """Turn c into the offset kc of a ``Start``, and b into (1 − k)b."""
+def share_out(c: np.ndarray, b: np.ndarray, inverse_bounds: np.ndarray, nonnegative: bool) -> float:
+    """Turn c into the offset kc of a ``Start``, and b into (1 − k)b. Return 1 − k."""
     one = c.dtype.type(1)
     excess = one
     for j in range(len(c)):
@@ -57,6 +57,7 @@ def _share_out(c: np.ndarray, b: np.ndarray, inverse_bounds: np.ndarray, nonnega
     for j in range(len(c)):
         c[j] *= share
         b[j] *= one - share
+    return one - share
 
 
 @kernel
@@ -93,7 +94,7 @@ def run_layers(
             g[:] = 0
             add_product(signals[first:], start, g, n_rows, n_atoms)
             for row in range(n_rows):
-                _share_out(g[row], b[row], output[2], reach > 0)
+                share_out(g[row], b[row], output[2], reach > 0)
         for i in range(len(flat_b)):
             flat_v[i] = flat_s[i] = flat_b[i]
         for layer in layers:

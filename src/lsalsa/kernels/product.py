@@ -12,7 +12,9 @@ BLOCK_ROWS = 16 * TILE_ROWS
 _tall1, _tall2, _tall3, _tall4 = (tile(TILE_ROWS, width) for width in (1, 2, 3, 4))
 _flat1, _flat2, _flat3, _flat4 = (tile(1, width) for width in (1, 2, 3, 4))
 _outer1, _outer2, _outer3, _outer4 = (tile(TILE_ROWS, width, True) for width in (1, 2, 3, 4))
-_outer_row = tile(1, 1, True)
+_outer_row1, _outer_row2, _outer_row3, _outer_row4 = (
+    tile(1, width, True) for width in (1, 2, 3, 4)
+)
 
 
 @kernel
@@ -110,9 +112,15 @@ def add_outer_products(left: np.ndarray, right: np.ndarray, out: np.ndarray, wid
                 _outer2(left, row, right, out, column)
             else:
                 _outer1(left, row, right, out, column)
-    for row in range(whole, len(out)):
-        for column in range(0, width, lanes):
-            _outer_row(left, row, right, out, column)
+        for row in range(whole, len(out)):
+            if vectors == 4:
+                _outer_row4(left, row, right, out, column)
+            elif vectors == 3:
+                _outer_row3(left, row, right, out, column)
+            elif vectors == 2:
+                _outer_row2(left, row, right, out, column)
+            else:
+                _outer_row1(left, row, right, out, column)
 
 
 @kernel

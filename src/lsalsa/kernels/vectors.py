@@ -162,7 +162,8 @@ def recombine(
 ) -> Any:
     """The elementwise part of a layer (see ``encoders.plan``), on one vector of some rows.
 
-    It maps ``given`` = (v, s, b), and perhaps g, to ``made`` = (z, r, s), which may overwrite it.
+    It maps ``given`` = (v, s, b), and perhaps g, to ``made`` = (z, r, s), which may overwrite it;
+    or to (z,) alone.
     ``layer`` has 13 rows: the threshold, then the weights of (u, v, s, b) in z, r and s.
     """
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from lsalsa.encoders.base import Encoder, soft
 from lsalsa.encoders.plan import Plan, has_kernels
 from lsalsa.kernels.vectors import HAS_BFLOAT16
-from lsalsa.training.passes import padded_zeros, passes_for
+from lsalsa.training.passes import open_leak, padded, padded_zeros, passes_for
 
 
 class Slopes(NamedTuple):
@@ -25,6 +25,9 @@ class Slopes(NamedTuple):
     leak: float = 0.0
     #: Round the operands of its products, on a CPU that is faster for it.
     bfloat16: bool = False
+
+    def rounds(self, like: np.ndarray) -> bool:
+        return self.bfloat16 and HAS_BFLOAT16 and like.dtype == np.float32
 
 
 EXACT = Slopes()
@@ -80,14 +83,6 @@ def _parts(plans: Sequence[Plan], signals: Tensor) -> tuple[Tensor, Tensor | Non
     return b, offsets, mixing, stack([plan.table() for plan in plans])
 
 
-def _padded(values: Tensor) -> np.ndarray:
-    """A copy whose rows are those of ``aligned_zeros``."""
-    given = values.detach().numpy()
-    rows = padded_zeros(given.shape, given)
-    rows[..., : given.shape[-1]] = given
-    return rows
-
-
 class _Layers(torch.autograd.Function):
     @staticmethod
     def forward(
@@ -99,8 +94,8 @@ class _Layers(torch.autograd.Function):
         reach: float,
         slopes: Slopes | None,
     ) -> Tensor:
-        inputs, tables, codes = _padded(b), _padded(table), b.new_empty(b.shape)
-        shifts = [None] * len(b) if offsets is None else _padded(offsets)
+        inputs, tables, codes = padded(b), padded(table), b.new_empty(b.shape)
+        shifts = [None] * len(b) if offsets is None else padded(offsets)
         kind, matrices = passes_for(b.shape[-1]), mixing.detach().numpy()
         members = zip(inputs, shifts, matrices, tables, strict=True)
         ctx.passes = [kind(*each, inputs.dtype.type(reach)) for each in members]
@@ -111,12 +106,10 @@ class _Layers(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, slope: Tensor) -> tuple[Tensor | None, ...]:
-        d_codes, (leak, bfloat16) = _padded(slope), ctx.slopes
-        if leak:
-            gains = ctx.tables[:, -1, 1].copy()
-            ctx.tables[:, -1, 1], ctx.tables[:, -1, 2] = (1 - leak) * gains, leak * gains
+        d_codes = padded(slope)
+        open_leak(ctx.tables, ctx.slopes.leak)
         found = [padded_zeros(shape, d_codes) for shape in ctx.shapes]
-        rounds = bfloat16 and HAS_BFLOAT16 and slope.dtype == torch.float32
+        rounds = ctx.slopes.rounds(d_codes)
         members = zip(ctx.passes, d_codes, *found, strict=True)
         d_mixing = stack([each.backward(tuple(own), rounds) for each, *own in members])
         d_b, d_table = (torch.from_numpy(each[..., : slope.shape[-1]]) for each in found)

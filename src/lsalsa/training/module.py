@@ -5,13 +5,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import torch
 from lightning.pytorch import LightningDataModule, LightningModule
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
 from lsalsa import arrays
+from lsalsa.encoders.plan import has_kernels
 from lsalsa.progress import Checkpoint
+from lsalsa.training.compiled_soap import CompiledSoap
 from lsalsa.training.damping import Damping
 from lsalsa.training.fused import Slopes
 from lsalsa.training.muon import Muon
@@ -73,11 +76,14 @@ class EncoderModule(LightningModule):
         self.schedule = self.recipe.schedule(len(task))
         self.pace = Pace(self.schedule, self.recipe.seconds, self.epoch)
         self.unit = task.unit()
+        #: Of the loss that is differentiated. SGD takes the paper's as it is.
+        self.divisor = 1.0 if self.recipe.optimizer == "sgd" else self.unit
         # A NaN must reach the mean: it is how divergence is noticed.
         self.training_losses, self.validation_losses = (
             nn.ModuleList(MeanMetric(nan_strategy="disable") for _ in runs) for _ in range(2)
         )
-        self._losses: list[Tensor] = []
+        #: Each encoder's, at each step of this epoch.
+        self.losses: list[Tensor] = []
 
     @property
     def epoch(self) -> int:
@@ -97,7 +103,9 @@ class EncoderModule(LightningModule):
         elif self.recipe.optimizer == "muon":
             optimizer = Muon(groups)
         elif self.recipe.optimizer == "soap":
-            optimizer = Soap(groups, [run.progress.directions for run in self.runs])
+            is_compiled = has_kernels(groups[0]["params"][0]) and torch.get_num_threads() == 1
+            kind = CompiledSoap if is_compiled else Soap
+            optimizer = kind(groups, [run.progress.directions for run in self.runs])
         else:
             groups = [group | {"eps": 1e-12 / group["size"]} for group in groups]
             optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True)
@@ -114,21 +122,53 @@ class EncoderModule(LightningModule):
         for damping in self._dampings:
             damping.before_step()
 
-    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+    def optimizer_step(self, *given: Any, **named: Any) -> None:
+        super().optimizer_step(*given, **named)
+        self.after_optimizer_step()
+
+    def after_optimizer_step(self) -> None:
         for damping in self._dampings:
             damping.after_step()
 
-    def training_step(self, batch: list[Tensor], index: int) -> Tensor:
+    def training_batches(self) -> Iterator[Any]:
+        """What ``training_step`` is given in the coming epoch."""
+        for step in self.pace.steps(self.epoch):
+            batch = self.batch(step)
+            # A process with no rows would leave the others waiting for its gradient.
+            yield self.own_rows(batch, self.global_rank % len(batch[0]))
+
+    def validation_batches(self) -> Iterator[list[Tensor]]:
+        for span in self.task.validation_spans():
+            yield self.own_rows(self.task.held_out(*span), self.global_rank)
+
+    def batch(self, step: int) -> list[np.ndarray]:
+        return self.task.batch(self.recipe.seed, step, self.recipe.batch_size)
+
+    def own_rows(self, batch: list[np.ndarray], first: int = 0) -> list[Tensor]:
+        """This process's share under DDP."""
+        dtype, world = sample_weight(self.runs[0].encoder).dtype, self.trainer.world_size
+        return [arrays.to_tensor(rows[first::world], dtype) for rows in batch]
+
+    @property
+    def steps_done(self) -> int:
+        """How far the schedule has come, after a step of this epoch."""
+        return self.pace.position(self.epoch, len(self.losses) - 1) + 1
+
+    def begin_step(self, optimizer: torch.optim.Optimizer) -> Slopes:
+        """Set the rates of the next step, and say how its gradient is taken."""
         epoch = self.epoch
-        place = self.pace.position(epoch, index), self.pace.total
+        place = self.pace.position(epoch, len(self.losses)), self.pace.total
         rates = [run.recipe.rate(epoch, *place) for run in self.runs]
-        for group in self.trainer.optimizers[0].param_groups:
+        for group in optimizer.param_groups:
             group["lr"] = rates[group["run"]] * group["size"]
-        slopes = Slopes(self.recipe.leak(*place), self.recipe.gradients == "bfloat16")
+        return Slopes(self.recipe.leak(*place), self.recipe.gradients == "bfloat16")
+
+    def training_step(self, batch: Any, index: int) -> Tensor | None:
+        slopes = self.begin_step(self.trainer.optimizers[0])
         losses = self.task.stacked_losses(list(self.encoders), batch, slopes)
         loss = losses.mean(1) if self.trainer.world_size == 1 else self._share(losses)
-        self._losses.append(loss.detach())
-        return loss.sum() if self.recipe.optimizer == "sgd" else loss.sum() / self.unit
+        self.losses.append(loss.detach())
+        return loss.sum() / self.divisor
 
     def _share(self, losses: Tensor) -> Tensor:
         """A loss whose mean over processes is the whole batch's, however unevenly it was cut."""
@@ -144,7 +184,7 @@ class EncoderModule(LightningModule):
 
     def on_validation_epoch_end(self) -> None:
         # One update for each epoch: one for each step would cost as much as a small model does.
-        self._update(self.training_losses, torch.stack(self._losses, dim=1))
+        self._update(self.training_losses, torch.stack(self.losses, dim=1))
         scores = zip(
             *map(self._scores, (self.training_losses, self.validation_losses)), strict=True
         )
@@ -152,11 +192,11 @@ class EncoderModule(LightningModule):
             if (progress := run.progress).state == "running":
                 if score < min(progress.validation):
                     progress.best_weights = copy_weights(run.encoder)
-                progress.steps += len(self._losses)
+                progress.steps += len(self.losses)
                 progress.training.append(trained)
                 progress.validation.append(score)
                 progress.state = self._verdict(progress)
-        self._losses.clear()
+        self.losses.clear()
         self.trainer.should_stop = all(run.progress.state != "running" for run in self.runs)
         if self.checkpoint and self.trainer.is_global_zero:
             (run,), state = self.runs, self.trainer.optimizers[0].state_dict()
@@ -190,25 +230,14 @@ class EncoderModule(LightningModule):
         return "pruned" if self.should_prune and self.should_prune(scores) else "running"
 
 
+@dataclass
 class _Batches:
-    """Whole batches sliced from arrays, with this process's share of each under DDP."""
+    """Whole batches sliced from arrays, anew for each epoch."""
 
-    def __init__(self, module: EncoderModule, training: bool) -> None:
-        self.module, self.training = module, training
+    make: Callable[[], Iterator[Any]]
 
-    def __iter__(self) -> Iterator[list[Tensor]]:
-        module, task, recipe = self.module, self.module.task, self.module.recipe
-        rank, world = module.global_rank, module.trainer.world_size
-        if self.training:
-            steps = module.pace.steps(module.epoch)
-            batches = (task.batch(recipe.seed, step, recipe.batch_size) for step in steps)
-        else:
-            batches = (task.held_out(*span) for span in task.validation_spans())
-        for batch in batches:
-            # A process with no training rows would leave the others waiting for its gradient.
-            first = rank % len(batch[0]) if self.training else rank
-            dtype = sample_weight(module.runs[0].encoder).dtype
-            yield [arrays.to_tensor(rows[first::world], dtype) for rows in batch]
+    def __iter__(self) -> Iterator[Any]:
+        return self.make()
 
 
 class TaskData(LightningDataModule):
@@ -217,7 +246,7 @@ class TaskData(LightningDataModule):
         self.module = module
 
     def train_dataloader(self) -> _Batches:
-        return _Batches(self.module, training=True)
+        return _Batches(self.module.training_batches)
 
     def val_dataloader(self) -> _Batches:
-        return _Batches(self.module, training=False)
+        return _Batches(self.module.validation_batches)

@@ -4,6 +4,7 @@ import math
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from torch import Tensor
 from lsalsa.kernels.layers import Arrays, recombine_rows, recombine_rows_gradient
 from lsalsa.kernels.passes import PASS_ROWS, backward_pass, forward_pass
 from lsalsa.kernels.product import add_product, aligned_zeros, pack, pack_bfloat16
-from lsalsa.kernels.vectors import TILE_ROWS
+from lsalsa.kernels.vectors import TILE_ROWS, VECTOR_BYTES
 
 #: Atoms up to which the kernels, which take one thread, beat torch: on several threads, and on one.
 _FEW, _MANY = 256, 768
@@ -29,6 +30,51 @@ def padded_zeros(shape: Sequence[int], like: np.ndarray) -> np.ndarray:
     """Zeros whose rows are those of ``aligned_zeros``."""
     rows = aligned_zeros(math.prod(shape[:-1]), shape[-1], np.empty(0, like.dtype))
     return rows.reshape(*shape[:-1], rows.shape[1])
+
+
+def padded(values: Tensor) -> np.ndarray:
+    """A copy whose rows are those of ``aligned_zeros``."""
+    given = values.detach().numpy()
+    rows = padded_zeros(given.shape, given)
+    rows[..., : given.shape[-1]] = given
+    return rows
+
+
+def borrow_room(counts: tuple[int, ...], like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What to give back to ``spare_room``, and in it, ``counts`` times one block's v and s.
+
+    Fresh pages would take as long as the forward pass.
+    """
+    shape = (*counts, 2, PASS_ROWS, like.shape[-1])
+    size = math.prod(shape) * like.itemsize
+    try:
+        room = spare_room.pop()
+    except IndexError:
+        room = np.empty(0, np.uint8)
+    if len(room) < size:
+        room = np.empty(size + VECTOR_BYTES, np.uint8)
+        room = room[-room.ctypes.data % VECTOR_BYTES :]
+    return room, room[:size].view(like.dtype).reshape(shape)
+
+
+def turned_matrix(
+    matrix: np.ndarray, bfloat16: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The ``turned``, ``diagonal`` and ``halves`` of ``backward_pass``."""
+    rest, diagonal, halves = matrix.T.copy(order="F"), padded_zeros([len(matrix)], matrix), None
+    diagonal[: len(rest)] = rest.diagonal()
+    np.fill_diagonal(rest, 0)
+    if bfloat16:
+        halves = aligned_zeros(PASS_ROWS, len(rest), diagonal).view(np.uint16)
+        halves = halves.reshape(2, PASS_ROWS // 2, -1)
+    return (pack_bfloat16 if bfloat16 else pack)(rest), diagonal, halves
+
+
+def open_leak(tables: np.ndarray, leak: float) -> np.ndarray:
+    """Make the last layer of each table pass that share of a gradient around its shrinkage."""
+    gains = tables[..., -1, 1, :].copy()
+    tables[..., -1, 1, :], tables[..., -1, 2, :] = (1 - leak) * gains, leak * gains
+    return tables
 
 
 @dataclass
@@ -56,36 +102,18 @@ class Small(_Passes):
         spans = (slice(first, first + PASS_ROWS) for first in range(0, len(self.b), PASS_ROWS))
         return [(at, self.b[at], None if self.g is None else self.g[at]) for at in spans]
 
-    def _borrow(self, shape: tuple[int, ...]) -> np.ndarray:
-        """Room for as long as this lives. Fresh pages would take as long as the forward pass."""
-        if not (size := math.prod(shape) * self.b.itemsize):
-            return np.empty(shape, self.b.dtype)
-        try:
-            room = spare_room.pop()
-        except IndexError:
-            room = np.empty(size, np.uint8)
-        room = room if len(room) >= size else np.empty(size, np.uint8)
-        weakref.finalize(self, spare_room.append, room)
-        return room[:size].view(self.b.dtype).reshape(shape)
-
     def forward(self, codes: np.ndarray, keep: bool) -> None:
-        panels, blocks = pack(self.matrix), self._blocks()
-        self.kept = self._borrow(
-            (len(blocks), len(self.table) * keep, 2, PASS_ROWS, self.b.shape[1])
-        )
-        for (at, b, g), kept in zip(blocks, self.kept, strict=True):
-            forward_pass(b, g, panels, self.table, self.reach, kept, codes[at])
+        panels, blocks, z = pack(self.matrix), self._blocks(), padded_zeros(codes.shape, codes)
+        room, self.kept = borrow_room((len(blocks), len(self.table)) if keep else (1, 1), self.b)
+        weakref.finalize(self, spare_room.append, room)
+        for (at, b, g), kept in zip(blocks, cycle(self.kept)):
+            forward_pass(b, g, panels, self.table, self.reach, kept, z[at])
+        codes[:] = z[:, : len(self.matrix)]
 
     def backward(self, slopes: Arrays, bfloat16: bool) -> Tensor:
-        (d_codes, d_b, d_table), rest = slopes, self.matrix.T.copy(order="F")
-        d_matrix, diagonal, halves = padded_zeros(rest.shape, rest), np.zeros_like(self.b[0]), None
-        diagonal[: len(rest)] = rest.diagonal()
-        np.fill_diagonal(rest, 0)
-        if bfloat16:
-            halves = aligned_zeros(PASS_ROWS, len(rest), diagonal).view(np.uint16)
-            halves = halves.reshape(2, PASS_ROWS // 2, -1)
-        turned = (pack_bfloat16 if bfloat16 else pack)(rest)
-        for (at, b, g), kept in zip(self._blocks(), self.kept, strict=True):
+        (d_codes, d_b, d_table), d_matrix = slopes, padded_zeros(self.matrix.shape, self.matrix)
+        turned, diagonal, halves = turned_matrix(self.matrix, bfloat16)
+        for (at, b, g), kept in zip(self._blocks(), self.kept, strict=False):
             own = (d_codes[at], d_b[at], d_matrix, d_table)
             backward_pass(b, g, turned, diagonal, self.table, self.reach, kept, own, halves)
         return self._view(d_matrix)

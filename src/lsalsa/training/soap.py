@@ -12,24 +12,28 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from lsalsa.encoders.plan import has_kernels
-from lsalsa.kernels.adam import DampedAdam
 from lsalsa.training.fused import stack
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 #: Added to each weight's spread: a share of their mean, and a constant.
-_FLOOR, _TINY = 1e-4, 1e-30
+FLOOR, TINY = 1e-4, 1e-30
 #: The longest side of a matrix for which rotating costs less than it saves.
 LONGEST = 384
 #: Steps between updates of the covariances, and of their eigenbases.
 _GATHER, _REFRESH = 2, 64
 #: A gradient is cut to this many times its usual norm, so that one signal on which a deep encoder
 #: explodes cannot undo the training.
-_CLIP = 2
+CLIP = 2
+#: What each gradient counts for in that usual norm.
+USUAL_SHARE = 0.1
+#: The share of a covariance that outlasts an update.
+KEPT = _MEMORY**_GATHER
+#: The keys of a weight's state that hold its moments, and its covariances.
+MOMENTS, SIDES = ("mean", "square"), ("rows", "columns")
 
 
 class Soap(torch.optim.Optimizer):
-    """Each group has one weight and its ``name``. ``directions`` are each encoder's damping."""
+    """Each group has one weight, its ``name``, and its ``run``: an index into ``directions``."""
 
     def __init__(
         self, groups: Iterable[dict[str, Any]], directions: Sequence[dict[str, Tensor]]
@@ -43,19 +47,19 @@ class Soap(torch.optim.Optimizer):
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None
+        self.move()
+        return loss
+
+    @torch.no_grad()
+    def move(self) -> None:
         alike = defaultdict(list)
         for group in self.param_groups:
             alike[group["name"]].append(group)
-        with torch.no_grad():
-            slopes = [stack([each["params"][0].grad for each in same]) for same in alike.values()]
-            count, shares = self._clip(slopes)
-            for (name, same), slope in zip(alike.items(), slopes, strict=True):
-                state, directions = self.state[same[0]["params"][0]], self.directions.get(name)
-                if directions is not None and _suits_kernels(slope):
-                    _move_by_kernels(same, state, slope, shares, directions, count)
-                else:
-                    _move(same, state, slope, shares, directions, count)
-        return loss
+        slopes = [stack([each["params"][0].grad for each in same]) for same in alike.values()]
+        count, portions = self._clip(slopes)
+        for (name, same), slope in zip(alike.items(), slopes, strict=True):
+            state = self.state[same[0]["params"][0]]
+            _move(same, state, slope, portions, self.directions.get(name), count)
 
     def _clip(self, slopes: list[Tensor]) -> tuple[int, Tensor]:
         """The number of this step, and the share of each encoder's gradient that it takes."""
@@ -63,8 +67,8 @@ class Soap(torch.optim.Optimizer):
         norms = torch.stack([slope.flatten(1).norm(dim=1) for slope in slopes]).norm(dim=0)
         norms = norms.nan_to_num(0, 0)
         usual = state.get("usual", norms)
-        allowed = norms.minimum(_CLIP * usual.where(usual > 0, norms))
-        state["usual"] = usual.lerp(allowed, 0.1).where(usual > 0, allowed)
+        allowed = norms.minimum(CLIP * usual.where(usual > 0, norms))
+        state["usual"] = usual.lerp(allowed, USUAL_SHARE).where(usual > 0, allowed)
         state["count"] = state.get("count", 0) + 1
         return state["count"], allowed / norms.clamp(min=1e-30)
 
@@ -73,12 +77,12 @@ def _move(
     groups: list[dict[str, Any]],
     state: dict[str, Any],
     slope: Tensor,
-    shares: Tensor,
+    portions: Tensor,
     directions: Tensor | None,
     count: int,
 ) -> None:
     """Step the weights of one name, each along its share of the stacked ``slope``."""
-    slope.mul_(shares.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
+    slope.mul_(portions.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
     for group, step in zip(groups, _steps(state, slope, directions, count), strict=True):
         group["params"][0].sub_(step, alpha=group["lr"])
 
@@ -98,63 +102,51 @@ def _steps(state: dict[str, Any], slope: Tensor, directions: Tensor | None, coun
     return steps.baddbmm_(d.mT, d @ steps, alpha=-1).view(slope.shape)
 
 
-def _moments(state: dict[str, Any], like: Tensor) -> tuple[Tensor, Tensor]:
+def moments(state: dict[str, Any], like: Tensor) -> tuple[Tensor, Tensor]:
     if "mean" not in state:
-        state |= {"mean": torch.zeros_like(like), "square": torch.zeros_like(like)}
+        state |= {name: like.new_zeros(like.shape) for name in MOMENTS}
     return state["mean"], state["square"]
 
 
-def _shares(count: int) -> tuple[float, float]:
+def shares(count: int) -> tuple[float, float]:
     """What this step's gradient counts for in each moment."""
     return max(1 - _MOMENTUM, 1 / count), max(1 - _MEMORY, 1 / count)
 
 
 def _adam(state: dict[str, Any], slope: Tensor, count: int) -> Tensor:
-    (mean, square), (first, second) = _moments(state, slope), _shares(count)
+    (mean, square), (first, second) = moments(state, slope), shares(count)
     spread = square.mul_(1 - second).addcmul_(slope, slope, value=second).sqrt()
-    floor = spread.mean(tuple(range(1, slope.ndim)), keepdim=True).mul_(_FLOOR).add_(_TINY)
+    floor = spread.mean(tuple(range(1, slope.ndim)), keepdim=True).mul_(FLOOR).add_(TINY)
     return torch.div(mean.lerp_(slope, first), spread.add_(floor), out=spread)
 
 
-def _suits_kernels(slope: Tensor) -> bool:
-    is_large = slope.ndim == 3 and max(slope.shape[1:]) > LONGEST
-    return (
-        is_large and has_kernels(slope) and slope.is_contiguous() and torch.get_num_threads() == 1
-    )
+def gathers(count: int) -> bool:
+    return count < _REFRESH or count % _GATHER == 0
 
 
-def _move_by_kernels(
-    groups: list[dict[str, Any]],
-    state: dict[str, Any],
-    slope: Tensor,
-    shares: Tensor,
-    directions: Tensor,
-    count: int,
-) -> None:
-    """``_move`` of large matrices, one at a time."""
-    arrays = (each.numpy() for each in (slope, *_moments(state, slope), directions))
-    for group, share, own, *parts in zip(groups, shares.tolist(), *arrays, strict=True):
-        (weight,), adam = group["params"], DampedAdam(*parts)
-        spread = adam.observe(own, share, _shares(count))
-        adam.move(weight.detach().numpy(), group["lr"], _FLOOR * spread + _TINY)
-        torch.autograd.graph.increment_version(weight)
+def refreshes(count: int) -> bool:
+    return count.bit_count() == 1 or count % _REFRESH == 0
 
 
 def _bases(state: dict[str, Any], slope: Tensor, count: int) -> list[Tensor]:
-    sides = {"rows": slope, "columns": slope.mT}
-    if count < _REFRESH or count % _GATHER == 0:
-        for name, side in sides.items():
+    if gathers(count):
+        for name, side in zip(SIDES, (slope, slope.mT), strict=True):
             if name not in state:
                 state[name] = side @ side.mT
-            state[name].baddbmm_(side, side.mT, beta=_MEMORY**_GATHER)
-    if count.bit_count() == 1 or count % _REFRESH == 0:
-        bases = [_eigenvectors(state[name]) for name in sides]
-        if "bases" in state:
-            left, right = (new.mT @ old for new, old in zip(bases, state["bases"], strict=True))
-            state["mean"] = left @ state["mean"] @ right.mT
-            state["square"] = left.square() @ state["square"] @ right.square().mT
-        state["bases"] = bases
+            state[name].baddbmm_(side, side.mT, beta=KEPT)
+    if refreshes(count):
+        refresh_bases(state)
     return state["bases"]
+
+
+def refresh_bases(state: dict[str, Any]) -> None:
+    """Find the covariances' eigenvectors anew, and carry the moments over to them."""
+    bases = [_eigenvectors(state[name]) for name in SIDES]
+    if "bases" in state:
+        left, right = (new.mT @ old for new, old in zip(bases, state["bases"], strict=True))
+        state["mean"] = left @ state["mean"] @ right.mT
+        state["square"] = left.square() @ state["square"] @ right.square().mT
+    state["bases"] = bases
 
 
 def _eigenvectors(covariances: Tensor) -> Tensor:

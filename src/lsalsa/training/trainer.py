@@ -21,6 +21,7 @@ from lsalsa.devices import choose_device
 from lsalsa.encoders.base import Encoder
 from lsalsa.errors import InputError
 from lsalsa.progress import Checkpoint
+from lsalsa.training.cpu_module import CpuModule
 from lsalsa.training.damping import SAMPLE_SIZE, strong_directions
 from lsalsa.training.module import EncoderModule, Progress, Run, TaskData, copy_weights
 from lsalsa.training.passes import spare_room
@@ -83,7 +84,10 @@ def _fit(
             for encoder, recipe in zip(encoders, recipes, strict=True)
         ]
         if runs[0].progress.state == "running":
-            _run(EncoderModule(runs, task, checkpoint, should_prune), hardware, device, label)
+            spawn = _spawns(hardware, device)
+            is_plain = device.type == "cpu" and hardware.precision == "32-true" and not spawn
+            kind = CpuModule if is_plain and isinstance(encoders[0], Encoder) else EncoderModule
+            _run(kind(runs, task, checkpoint, should_prune), hardware, device, spawn, label)
     ends = (run.progress for run in runs)
     return [History(end.validation, end.training, end.state, end.steps) for end in ends]
 
@@ -119,11 +123,8 @@ def _begun(
 
 
 def _run(
-    module: EncoderModule, hardware: Hardware, device: torch.device, label: str | None
+    module: EncoderModule, hardware: Hardware, device: torch.device, spawn: bool, label: str | None
 ) -> None:
-    # Lightning's own `ddp` runs the calling script again in each process; spawning does not.
-    with _explained(hardware):
-        spawn = hardware.strategy != "auto" or _count_devices(hardware, device) > 1
     if spawn and module.recipe.seconds:
         raise InputError("several devices cannot train by the clock; give max_steps, not seconds")
     strategy = "ddp_spawn" if spawn and hardware.strategy in ("auto", "ddp") else hardware.strategy
@@ -155,6 +156,12 @@ def _run(
             raise KeyboardInterrupt from stop
         if spawn and module.checkpoint and (saved := module.checkpoint.load()):
             vars(module.runs[0].progress).update(saved)
+
+
+def _spawns(hardware: Hardware, device: torch.device) -> bool:
+    """Lightning's own `ddp` runs the calling script again in each process; spawning does not."""
+    with _explained(hardware):
+        return hardware.strategy != "auto" or _count_devices(hardware, device) > 1
 
 
 def _count_devices(hardware: Hardware, device: torch.device) -> int:
@@ -203,7 +210,7 @@ class _Bar(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, module: Any, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        self.bar.update(module.pace.position(module.epoch, batch_idx) + 1 - self.bar.n)
+        self.bar.update(module.steps_done - self.bar.n)
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         best = min(module.runs[0].progress.validation)
