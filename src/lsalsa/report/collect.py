@@ -43,7 +43,7 @@ def collect(evaluation: Path, timing: Path, out: Path) -> Results:
     tables = {
         "results": pooled(evaluation, "results", CELL),
         **{name: pooled(evaluation, name, KEYS[name]) for name in _POOLED},
-        "curvature": curvature(read_optional(evaluation / "spectra.csv")),
+        "curvature": _pooled_curvature(evaluation),
         "trials": trials,
     }
     tables["classification"] = _with_published(tables["classification"], run)
@@ -113,6 +113,15 @@ def curvature(spectra: pd.DataFrame) -> pd.DataFrame:
     greater = ends.least_learned > ends.least_original * (1 + CURVATURE_TOLERANCE)
     premise = greater.map({True: "holds", False: "does not hold"})
     return ends.assign(premise=premise.where(ends.least_learned.notna(), "inconclusive"))
+
+
+def _pooled_curvature(evaluation: Path) -> pd.DataFrame:
+    """The first seed's table, with the number of seeds, and of those in which the premise holds."""
+    tables = [curvature(read_optional(each / "spectra.csv")) for each in seed_folders(evaluation)]
+    if tables[0].empty:
+        return tables[0]
+    holding = sum(table.premise == "holds" for table in tables)
+    return tables[0].assign(seeds=len(tables), seeds_holding=holding)
 
 
 def metrics(results: Results) -> dict[str, Any]:

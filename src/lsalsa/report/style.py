@@ -26,7 +26,7 @@ STYLES = {
     "lista_fixed": Style("#999933", "d"),
     "lista_cpss": Style("#332288", "<"),
     "alista": Style("#882255", ">"),
-    "lista_sgd": Style("#ddcc77", "<", "-."),
+    "lista_sgd": Style("#997700", "<", "-."),
     "lista_fixed_sgd": Style("#661100", ">", "-."),
     "lsalsa_sgd": Style("#332288", "h", "-."),
     "lsalsa_symmetric": Style("#aa4499", "X"),

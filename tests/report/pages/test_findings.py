@@ -1,3 +1,9 @@
+import shutil
+from dataclasses import replace
+
+import pandas as pd
+
+from lsalsa.report.collect import collect
 from lsalsa.report.pages.findings import findings
 
 
@@ -7,3 +13,25 @@ def test_variants_are_paired_by_optimiser(synthetic):
     (point,) = (point for point in findings([made.results()]) if "pairings" in point.lead)
     assert "1 of 2" in point.lead
     assert point.text == "The clear wins are lsalsa_sgd over lista_fixed_sgd at T = 1, 5."
+
+
+def test_an_earlier_releases_results_do_not_count_beside_current_ones(synthetic):
+    errors = {"lsalsa": 0.03, "lista": 0.04, "lista_fixed": 0.2}
+    curves = {method: lambda _, e=error: e for method, error in errors.items()}
+    new, old = synthetic().results(), synthetic(name="old", curves=curves).results()
+    old = replace(old, hyperparameters=old.hyperparameters.drop(columns=["last_gain", "converged"]))
+    leads = [" ".join(point.lead for point in findings(some)) for some in ([old], [new, old])]
+    assert "On old, LSALSA beats LISTA" in leads[0] and "wins 4 of 4" in leads[0]
+    assert "On old" not in leads[1] and "wins 6 of 6" in leads[1]
+
+
+def test_theorem_2_is_checked_on_every_seed(synthetic, tmp_path):
+    made = synthetic()
+    evaluation, timing = made.write()
+    for seed in ("+1", "+2"):
+        shutil.copytree(evaluation, evaluation / seed, ignore=shutil.ignore_patterns("+*"))
+    spectra = pd.read_csv(evaluation / "spectra.csv")
+    spectra.assign(learned=spectra.original + 1).to_csv(evaluation / "+2/spectra.csv", index=False)
+    results = collect(evaluation, timing, made.out)
+    assert list(results.curvature.seeds_holding) == [3, 1]
+    assert "premise holds for 4 of 6" in findings([results])[-1].lead

@@ -13,13 +13,15 @@ decibels = fixed(1)
 
 
 def findings(experiments: Sequence[Results]) -> list[Point]:
+    # An earlier release's undertrained encoders must not count against those of this one.
+    current = [each for each in experiments if not each.predates_convergence] or experiments
     return [
-        *_winner(experiments),
+        *_winner(current),
         *(_cost(experiments[0]) if len(experiments) == 1 else ()),
-        *_lsalsa(experiments),
+        *_lsalsa(current),
         *_separation(experiments),
         *convergence.finding(experiments),
-        *_variants(experiments),
+        *_variants(current),
         *_curvature(experiments),
     ]
 
@@ -130,10 +132,12 @@ def _variants(experiments: Sequence[Results]) -> Iterator[Point]:
 
 
 def _curvature(experiments: Sequence[Results]) -> Iterator[Point]:
-    premises = [premise for each in experiments for premise in each.curvature.get("premise", [])]
-    if premises:
+    rows = [row for each in experiments for row in each.rows["curvature"].values()]
+    if rows:
+        # A table without these columns has the first seed alone.
+        holding = sum(row.get("seeds_holding", row["premise"] == Verdict.HOLDS) for row in rows)
+        trained = sum(row.get("seeds", 1) for row in rows)
         yield Point(
-            f"Theorem 2's premise holds for {premises.count(Verdict.HOLDS)} of {len(premises)} "
-            "trained LSALSA encoders.",
+            f"Theorem 2's premise holds for {holding} of {trained} trained LSALSA encoders.",
             "It asks that training raise the least curvature of the problem.",
         )
