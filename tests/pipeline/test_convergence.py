@@ -12,6 +12,7 @@ from lsalsa.pipeline.cells import Cell
 from lsalsa.pipeline.params import read_params
 from lsalsa.pipeline.steps import trials, tuning
 from lsalsa.pipeline.steps.finalists import choose_finalists, second_chance
+from lsalsa.training import trainer
 from lsalsa.training.halving import Finalist
 from lsalsa.training.search import Trial
 
@@ -145,11 +146,40 @@ def test_a_small_gain_counts_only_after_the_least_doublings(least, last, converg
     assert (ended["runs"][-1]["steps"], ended["converged"]) == (last, converged)
 
 
-def test_a_small_early_gain_does_not_end_sgd(halving):
+def test_a_small_gain_does_not_end_sgd_and_is_tried_at_half_the_rate(halving):
     changes = {"run.depths": [1], "methods.lista.space.learning_rate": [1e-6]}
     halving.set(changes | {"methods.lista.optimizer": "sgd"})
     ended = outcome(halving.stages("search"), "lista-1")
-    assert [run["steps"] for run in ended["runs"]] == [8, 16, 32]
+    assert [run["steps"] for run in ended["runs"]] == [8, 16, 16, 32, 32]
+    assert [run["learning_rate"] for run in ended["runs"][:3]] == [1e-6, 1e-6, 5e-7]
+
+
+def test_a_schedule_that_continues_trains_no_step_twice(halving, monkeypatch):
+    final = HALVING["final"] | {"continues": True, "least_doublings": 2}
+    changes = {"run.depths": [1], "methods.lista.space.learning_rate": [0.03]}
+    halving.set(changes | {"budgets.tiny.search.mixture.final": final})
+    fit, made = trainer.fit, []
+
+    def watched(encoder, task, recipe, *given, **named):
+        made.append((recipe.seed, fit(encoder, task, recipe, *given, **named)))
+        return made[-1][1]
+
+    monkeypatch.setattr(trainer, "fit", watched)
+    ended = outcome(halving.stages("search"), "lista-1")
+    seeds, runs = zip(*made, strict=True)
+    assert [run.steps for run in runs] == [8, 8, 16] and len(set(seeds)) == 3
+    starts, ends = ([run.validation[at] for run in runs] for at in (0, -1))
+    assert starts[1:] == pytest.approx(ends[:-1], rel=1e-5)
+    assert (ended["steps"], ended["validation"]) == (32, [starts[0], *ends])
+    assert ended["last_gain"] == pytest.approx(1 - ends[2] / ends[1])
+
+
+def test_a_continuation_that_does_harm_is_no_convergence(halving):
+    changes = {"run.depths": [1], "methods.lsalsa_plus.space.learning_rate": [100]}
+    changes |= {"run.methods": ["lsalsa_plus"], "budgets.tiny.search.mixture.final.continues": True}
+    ended = outcome(halving.set(changes).stages("search"), "lsalsa_plus-1")
+    assert ended["last_gain"] < -0.03 and not ended["converged"]
+    assert min(ended["validation"]) == ended["validation"][0]
 
 
 def test_a_budget_that_does_not_double_says_so(halving):
@@ -189,6 +219,26 @@ def test_a_larger_model_takes_one_thread_if_every_core_gets_a_cell(
     monkeypatch.setattr(ahead, "torch", pretended)
     halving.stage("search", "tiny", "lista", 1)
     assert asked == [threads, cores]
+
+
+def test_an_interrupted_continuation_ends_as_a_whole_one(halving, monkeypatch):
+    final = HALVING["final"] | {"continues": True, "least_doublings": 2}
+    changes = {"run.depths": [1], "run.methods": ["lsalsa"], "methods.lsalsa.optimizer": "soap"}
+    halving.set(changes | {"budgets.tiny.search.mixture.final": final}).stages("search")
+    expected, fit = outcome(halving, "lsalsa-1"), trainer.fit
+    for folder in ("_progress", "tiny/encoders"):
+        shutil.rmtree(halving / "artifacts" / folder)
+
+    def flaky(*given, checkpoint, label):
+        if checkpoint.path.name == "final-2.pt":
+            raise KeyboardInterrupt
+        return fit(*given, checkpoint=checkpoint, label=label)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(trainer, "fit", flaky)
+        halving.stage("search", "tiny", "lsalsa", 1)
+    halving.stage("search", "tiny", "lsalsa", 1)
+    assert outcome(halving, "lsalsa-1")["runs"] == expected["runs"]
 
 
 def test_an_interrupted_search_repeats_no_trial(halving, monkeypatch):

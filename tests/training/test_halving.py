@@ -52,7 +52,7 @@ def test_a_start_that_training_spoils_still_ranks_by_its_own_score():
 def race(curves, doublings, least=1):
     runs = []
 
-    def train(point, multiple):
+    def train(point, multiple, shorter):
         runs.append((point["name"], multiple))
         return curves[point["name"]][int(math.log2(multiple))], runs[-1]
 
@@ -93,7 +93,7 @@ def test_a_small_gain_in_runs_shorter_than_the_least_is_no_convergence(
 def test_a_rate_that_spoils_the_longer_run_is_halved_and_does_not_pass_for_convergence():
     scores = {(1, 1): 10, (1, 2): 30, (0.5, 2): 8}
 
-    def train(point, multiple):
+    def train(point, multiple, shorter):
         return scores[point["learning_rate"], multiple], point
 
     winner = converge([Finalist({"learning_rate": 1}, "")], train, 1)
@@ -109,7 +109,7 @@ def test_a_rate_is_raised_while_that_gains_and_the_longer_run_keeps_it(
 ):
     scores, runs = {1: 10, 3: 8, 9: at_nine, 27: math.inf}, []
 
-    def train(point, multiple):
+    def train(point, multiple, shorter):
         runs.append((point["learning_rate"], multiple))
         return scores[point["learning_rate"]] / multiple, runs[-1]
 
@@ -125,3 +125,33 @@ def test_a_longer_run_that_ends_far_worse_ends_the_doubling_but_is_no_convergenc
     winner, runs = race({"a": [10, longer]}, 5)
     assert (winner.result, runs[-1]) == (("a", 1), ("a", 2))
     assert (winner.converged, winner.is_unstable) == (converged, not converged)
+
+
+def test_each_doubling_is_given_the_best_result_so_far_and_a_raised_rate_none():
+    scores, given = {(1, 1): 12, (3, 1): 10, (3, 2): 11, (1.5, 2): 9, (1.5, 4): 8.9}, {}
+
+    def train(point, multiple, shorter):
+        given[run := (point["learning_rate"], multiple)] = shorter
+        return scores[run], run
+
+    converge([Finalist({"learning_rate": 1}, "")], train, 2, raises=1)
+    assert list(given.values()) == [None, None, (3, 1), (3, 1), (1.5, 2)]
+
+
+@pytest.mark.parametrize(
+    ("suspect_gain", "at_full", "at_half", "rate", "score"),
+    [
+        (-0.03, 10.1, 8, 1, 10),
+        (0, 10.1, 8, 0.5, 8),
+        (0, 10.1, 10.2, 0.5, 10),
+        (0, 9.9, 8, 1, 9.9),
+        (0.03, 9.9, 8, 0.5, 8),
+        (0.03, 9.9, 9.95, 1, 9.9),
+    ],
+)
+def test_a_stall_is_tried_at_half_the_rate(suspect_gain, at_full, at_half, rate, score):
+    def train(point, multiple, shorter):
+        return {(1, 1): 10, (1, 2): at_full, (0.5, 2): at_half}[point["learning_rate"], multiple], 0
+
+    winner = converge([Finalist({"learning_rate": 1}, "", suspect_gain=suspect_gain)], train, 1)
+    assert (winner.point["learning_rate"], winner.score) == (rate, score)

@@ -1,10 +1,11 @@
 """One (method, depth) of an experiment: what it searches over, and how long it trains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from lsalsa.encoders.registry import METHODS, method_options
 from lsalsa.pipeline.params import Effort, Method, Params, Search, Space
+from lsalsa.training.halving import CONVERGED_GAIN
 from lsalsa.training.recipe import Recipe
 from lsalsa.training.search import Point
 
@@ -57,6 +58,13 @@ class Cell:
         final = self.search.final
         is_slow = self.method.optimizer == "sgd"
         return max(final.least_doublings, final.doublings * is_slow)
+
+    @property
+    def suspect_gain(self) -> float:
+        """A doubling that gains less may have had too high a rate. SGD's never falls by itself."""
+        if self.method.optimizer == "sgd":
+            return CONVERGED_GAIN
+        return 0 if self.search.final.continues else -CONVERGED_GAIN
 
     @property
     def budget(self) -> int | None:
@@ -114,6 +122,13 @@ class Cell:
             refine=self.halves and self.method.optimizer == "soap",
             gradients=self.search.gradients,
         )
+
+    def continuation(self, point: Point, multiple: int) -> Recipe:
+        """The second half of a final schedule that is ``multiple`` times as long."""
+        whole, half = (self.recipe(point, self.search.final, n) for n in (multiple, multiple // 2))
+        # With the same seed, it would begin with the same batches. No run's own seed is this high.
+        seed = self.seed + (multiple << 32)
+        return replace(half, learning_rate=whole.learning_rate, seed=seed, revive=False)
 
     def flops(self) -> float:
         """Of encoding one signal. Training on it costs about three times as much."""

@@ -164,6 +164,8 @@ class Effort(Section):
 class Final(Effort):
     #: How often the schedule may be doubled in search of convergence. With 0 that is not checked.
     doublings: Annotated[int, Field(ge=0, le=20)] = 0
+    #: A doubling trains on from the last result for as long again, and does not start over.
+    continues: bool = False
     #: A small gain counts as convergence only after so many of them.
     least_doublings: Annotated[int, Field(ge=0, le=20)] = 0
     #: How often the shortest schedule may run again at three times the learning rate.

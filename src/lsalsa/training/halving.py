@@ -1,7 +1,7 @@
 """A search that spends little on bad settings, and trains the good ones until they are done.
 
-Short trials, run as stacks, find a few finalists. Each finalist is then trained from its start
-again and again, each time for twice as long, until that gains little or it falls behind.
+Short trials, run as stacks, find a few finalists. The schedule of each is then doubled again and
+again, until that gains little or it falls behind.
 """
 
 import math
@@ -18,8 +18,9 @@ _BEHIND = 1.25
 #: The factor by which a learning rate is raised, and the gain for which the higher one is kept.
 _RAISE, _WORTH_RAISING = 3, 0.01
 T = TypeVar("T")
-#: From a point and a multiple of the shortest schedule to a score, and what the run made.
-Train: TypeAlias = Callable[[Point, int], tuple[float, T]]
+#: From a point, a multiple of the shortest schedule and what the shorter ones made, which it may
+#: go on from, to a score and what this one made.
+Train: TypeAlias = Callable[[Point, int, T | None], tuple[float, T]]
 
 
 def rank(trial: Trial) -> tuple[float, float]:
@@ -72,6 +73,8 @@ class Finalist(Generic[T]):
     kind: str
     #: Multiples of the shortest schedule: below this one a small gain shows nothing, and its last.
     least: int = 1
+    #: A doubling that gains less than this is tried at half the learning rate too.
+    suspect_gain: float = -CONVERGED_GAIN
     multiple: int = 0
     score: float = math.inf
     #: What its best run made, and the share that the last doubling gained.
@@ -116,19 +119,22 @@ def _raise_rate(finalist: Finalist[T], train: Train[T], times: int) -> None:
     """A trial of a few dozen steps can favour a tenth of the rate that suits a longer run."""
     for _ in range(times if "learning_rate" in finalist.point else 0):
         point = finalist.point | {"learning_rate": _RAISE * finalist.point["learning_rate"]}
-        score, result = train(point, 1)
+        score, result = train(point, 1, None)
         if score >= (1 - _WORTH_RAISING) * finalist.score:
             return
         finalist.point, finalist.score, finalist.result = point, score, result
 
 
 def _lengthen(finalist: Finalist[T], train: Train[T], multiple: int) -> None:
-    before, runs = finalist.score, [train(finalist.point, multiple)]
-    if runs[0][0] > before * (1 + CONVERGED_GAIN) and "learning_rate" in finalist.point:
-        # A rate that is too high for the longer run must not pass for convergence.
-        finalist.point = finalist.point | {"learning_rate": finalist.point["learning_rate"] / 2}
-        runs.append(train(finalist.point, multiple))
-    (score, result), finalist.multiple = min(runs, key=lambda run: run[0]), multiple
+    before, finalist.multiple = finalist.score, multiple
+    score, result = train(finalist.point, multiple, finalist.result)
+    if score > before * (1 - finalist.suspect_gain) and "learning_rate" in finalist.point:
+        # A rate that is too high for the longer schedule must not pass for convergence.
+        lower = finalist.point | {"learning_rate": finalist.point["learning_rate"] / 2}
+        retried = train(lower, multiple, finalist.result)
+        if min(retried[0], before) < score:
+            finalist.point = lower
+        score, result = min((score, result), retried, key=lambda run: run[0])
     if score <= before:
         finalist.score, finalist.result = score, result
     if math.isfinite(before):

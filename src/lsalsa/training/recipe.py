@@ -43,6 +43,8 @@ class Recipe:
     refine: bool = False
     #: Of the operands of the backward pass's products, on a CPU with AVX512-BF16.
     gradients: Literal["float32", "bfloat16"] = "float32"
+    #: Under SOAP, let some gradient reach silent atoms. It does harm to a trained encoder.
+    revive: bool = True
 
     def __post_init__(self) -> None:
         if self.optimizer not in _DEFAULT_RATES:
@@ -84,7 +86,8 @@ class Recipe:
 
     def leak(self, step: int, total: int) -> float:
         """See ``fused.Slopes``. It fades, so that a run ends on the true gradient."""
-        return 0.5 * max(0, 1 - step / (0.7 * total)) if self.optimizer == "soap" else 0
+        leaks = self.revive and self.optimizer == "soap"
+        return 0.5 * max(0, 1 - step / (0.7 * total)) if leaks else 0
 
 
 @dataclass(frozen=True)

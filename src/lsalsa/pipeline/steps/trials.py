@@ -50,6 +50,17 @@ class Trials:
             encoder.start_from(self.ridge)
         return encoder.to(device)
 
+    def settings(self, point: Point, trained: Encoder | None = None) -> dict[str, Any]:
+        """A point as the report shows it. Training may have refined its α and μ."""
+        origin = self.shallower if WARM in point else None
+        options = encoder.options if (encoder := trained or origin) else self.cell.options(point)
+        return {
+            "alpha": " / ".join(f"{value:.4g}" for value in options["alpha"]),
+            **{name: options.get(name) for name in ("mu", "support")},
+            **{name: point.get(name) for name in self.cell.training},
+            "from_depth": origin and origin.depth,
+        }
+
     def __call__(self, work: Proposal | list[Point]) -> Any:
         return self._stack(work) if isinstance(work, list) else self._alone(work)
 

@@ -5,7 +5,6 @@ import time
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from tqdm.auto import tqdm
 
@@ -18,6 +17,7 @@ from lsalsa.files import read_json, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cells import Cell
 from lsalsa.pipeline.params import Params
+from lsalsa.pipeline.steps.final_runs import FinalRuns, Outcome
 from lsalsa.pipeline.steps.finalists import (
     best_points,
     choose_finalists,
@@ -26,14 +26,12 @@ from lsalsa.pipeline.steps.finalists import (
 )
 from lsalsa.pipeline.steps.trials import WARM, Trials, make_task
 from lsalsa.pipeline.workers import workers
-from lsalsa.progress import Checkpoint
 from lsalsa.training.halving import CONVERGED_GAIN, Finalist, converge
 from lsalsa.training.recipe import Hardware
 from lsalsa.training.search import Point, Trial, grid_size, search
 
 #: A long run can diverge where its short trial did not; this many runners-up then get a turn.
 _RUNNERS_UP = 2
-Outcome = tuple[Encoder, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def tune(
     encoder, outcome = _train_winner(job, trials, folder, name, shallower)
     encoder.signal_format = SignalFormat(files.meta["patch"])
     outcome["seconds"] = time.perf_counter() - began + sum(trial.seconds for trial in trials)
-    records = [asdict(each) | _settings(job, each.point) | {"value": each.value} for each in trials]
+    records = [asdict(each) | job.settings(each.point) | {"value": each.value} for each in trials]
     storage.save(encoder, out / "model.safetensors")
     write_json(out / "result.json", outcome | {"trials": records})
 
@@ -120,23 +118,15 @@ def _train_winner(
     ranked = sorted(trials, key=lambda trial: (trial.state != "complete", trial.value))
     if not cell.learned:
         outcome = {"validation": ranked[0].curve, "training": []}
-        return job.build(ranked[0].point), outcome | _settings(job, ranked[0].point)
-    from lsalsa.training.trainer import fit  # Lightning takes seconds to import.
-
-    runs: list[dict[str, Any]] = []
-
-    def train(point: Point, multiple: int) -> tuple[float, Outcome]:
-        encoder, recipe = job.build(point), cell.recipe(point, cell.search.final, multiple)
-        checkpoint = Checkpoint(folder / f"final-{len(runs)}.pt")
-        history = fit(encoder, job.task, recipe, job.hardware, checkpoint=checkpoint, label=name)
-        settings, score = _settings(job, point, encoder), min(history.validation)
-        ended = {"steps": history.steps, "state": history.state, "value": score}
-        runs.append(settings | {"learning_rate": recipe.base_rate} | ended)
-        return score, (encoder, asdict(history) | settings)
+        return job.build(ranked[0].point), outcome | job.settings(ranked[0].point)
+    train = FinalRuns(job, folder, name)
 
     def best_of(entrants: list[Finalist[Outcome]], *known: Finalist[Outcome]) -> Finalist[Outcome]:
-        final = cell.search.final
-        held = [replace(each, least=max(each.least, 2**cell.least_doublings)) for each in entrants]
+        final, least = cell.search.final, 2**cell.least_doublings
+        held = [
+            replace(each, least=max(each.least, least), suspect_gain=cell.suspect_gain)
+            for each in entrants
+        ]
         found = converge(held, train, final.doublings, final.raises)
         return min([*known, found], key=lambda each: each.score)
 
@@ -146,7 +136,7 @@ def _train_winner(
     chosen = [each.point for each in finalists]
     winner = best_of(finalists)
     for trial in [each for each in ranked if each.point not in chosen][:_RUNNERS_UP]:
-        if any(run["state"] != "diverged" for run in runs):
+        if any(run["state"] != "diverged" for run in train.runs):
             break
         winner = best_of([Finalist(trial.point, "")], winner)
     if shallower and (more := second_chance(job, trials, winner, shallower.score, inherited)):
@@ -162,18 +152,7 @@ def _train_winner(
         "score": "rmse" if cell.method.loss == "codes" or job.ridge else cell.method.loss,
         "last_gain": winner.gain,
         "converged": winner.converged and not is_spoiled,
-        "runs": runs,
+        "runs": train.runs,
         "longest": max(winner.multiple, inherited * (WARM in winner.point)),
         "leads": leads | {"winner": leads.get(winner.kind, ranked[0].point)},
-    }
-
-
-def _settings(job: Trials, point: Point, trained: Encoder | None = None) -> dict[str, Any]:
-    origin = job.shallower if WARM in point else None
-    options = encoder.options if (encoder := trained or origin) else job.cell.options(point)
-    return {
-        "alpha": " / ".join(f"{value:.4g}" for value in options["alpha"]),
-        **{name: options.get(name) for name in ("mu", "support")},
-        **{name: point.get(name) for name in job.cell.training},
-        "from_depth": origin and origin.depth,
     }
