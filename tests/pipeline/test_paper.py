@@ -8,7 +8,8 @@ import pytest
 
 import lsalsa
 from lsalsa.pipeline.artifacts import Artifacts
-from lsalsa.pipeline.cost import describe_cost, experiment_cost
+from lsalsa.pipeline.cells import Cell
+from lsalsa.pipeline.cost import describe_cost, experiment_cost, final_lengths
 from lsalsa.pipeline.params import read_params
 
 # One dictionary: 12 α, 4 μ, 6 rates, 3 decays, 3 batch sizes. Two: 16 α, 3 μ, 7 rates, 2 sizes.
@@ -29,6 +30,22 @@ def test_trials_are_counted_as_in_the_papers_grids(tiny, name):
     for method, count in zip(METHODS, TRIALS[name], strict=True):
         run = params.run.model_copy(update={"methods": [method]})
         assert experiment_cost(params.model_copy(update={"run": run}), name).trials == 2 * count
+
+
+@pytest.mark.parametrize(
+    ("method", "final", "lengths"),
+    [
+        ("lista", {"doublings": 2, "raises": 1}, 1 + 2 + 4 + 1),
+        ("lista", {"doublings": 6}, 31),
+        ("lista", {"doublings": 6, "continues": True}, 16),
+        ("lista", {"doublings": 6, "continues": True, "least_doublings": 5}, 32),
+        ("lista_sgd", {"doublings": 6, "continues": True}, 64),
+    ],
+)
+def test_the_cost_counts_the_runs_that_a_budget_asks_for(tiny, method, final, lengths):
+    tiny.set({"budgets.tiny.search.mixture.final": final | {"steps": 8, "epochs": 1}})
+    cell = Cell.of(read_params(tiny / "params.yaml"), method, 1, {"a": 1, "b": 1}, (8, 4))
+    assert final_lengths(cell) == lengths
 
 
 def test_the_whole_papers_cost_uses_its_depths_and_counts_an_automatic_alpha(tiny):

@@ -14,7 +14,7 @@ from lsalsa.training.soap import LONGEST
 
 #: Assumed, not measured: a GPU's sustained float32 rate, and the time to launch a step and a layer.
 GPU_FLOPS, GPU_STEP_SECONDS, GPU_LAYER_SECONDS = 15e12, 1.5e-3, 2e-4
-_CPU_FLOPS, _CORE_FLOPS = 130e9, 100e9
+_CPU_FLOPS, _CORE_FLOPS = 110e9, 55e9
 #: What a schedule is taken to need, where the budget lets it double.
 _DOUBLINGS = 4
 #: Stand-ins for what only the data can tell.
@@ -54,7 +54,8 @@ def describe_cost(path: Path, *, paper: bool = False) -> str:
     return "\n".join(lines) + (
         f"\n\nDays on GPUs: {spread}."
         "\nTimes are estimates for search and training, with no trial pruned or stopped early,"
-        f"\nand with each schedule doubled {_DOUBLINGS} times where the budget allows that."
+        f"\nand with each schedule doubled {_DOUBLINGS} times, unless the budget wants otherwise."
+        "\nThe cores are those of a 2 GHz Xeon with AVX-512."
         f"\nThe GPU is assumed, not measured: {GPU_FLOPS / 1e12:g} TFLOP/s, fully used."
     )
 
@@ -79,11 +80,17 @@ def experiment_cost(params: Params, name: str) -> Cost:
 
 
 def _step_seconds(cell: Cell, batch_size: float) -> float:
-    """On one of two busy cores of a 2.6 GHz Zen 4, with bfloat16 gradients."""
+    """On one of two busy cores of a 2 GHz Xeon with AVX-512; fitted from 100 to 2048 atoms."""
     atoms, weights = cell.n_atoms, cell.n_atoms * (cell.n_atoms + cell.n_features)
-    rotations = 1.5e-10 * atoms * weights * (cell.method.optimizer == "soap" and atoms <= LONGEST)
-    signal = 3 * cell.flops() / _CORE_FLOPS + 4.5e-9 * atoms * (cell.depth + 12)
-    return 5e-3 + 8e-9 * weights + rotations + batch_size * signal
+    rotations = 1.7e-10 * atoms * weights * (cell.method.optimizer == "soap" and atoms <= LONGEST)
+    return 2.5e-3 + 3e-8 * weights + rotations + 3 * batch_size * cell.flops() / _CORE_FLOPS
+
+
+def final_lengths(cell: Cell) -> int:
+    """All of a winner's final runs, in shortest schedules."""
+    final = cell.search.final
+    longest = 2 ** min(max(_DOUBLINGS, cell.least_doublings), final.doublings)
+    return (longest if final.continues else 2 * longest - 1) + final.raises
 
 
 def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:
@@ -109,7 +116,7 @@ def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:
         [fmean(side) for side in zip(*(training(effort, size) for size in sizes), strict=True)]
         for effort in (cell.search.trial, cell.search.final)
     )
-    lengths = 2 ** (1 + min(_DOUBLINGS, cell.search.final.doublings)) - 1 + cell.search.final.raises
+    lengths = final_lengths(cell)
     return Cost(
         trials, *(trials * one + lengths * last for one, last in zip(trial, final, strict=True))
     )
