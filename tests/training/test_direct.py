@@ -54,6 +54,13 @@ def test_loss_and_gradients_equal_those_of_autograd(
     torch.testing.assert_close(gradients, list(expected), rtol=1e-10, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("error")
+def test_gradients_that_overflow_in_their_sum_raise_no_warning():
+    weight = torch.zeros(1, requires_grad=True)
+    direct._backward([(weight, np.full((2, 1), 3e38, np.float32))])
+    assert weight.grad.isinf().all()
+
+
 def test_gradients_in_bfloat16_are_near_the_exact_ones(single, unit_atoms, perturb):
     encoder = perturb(lsalsa.make_encoder("lsalsa_plus", single, 3))
     batch = [unit_atoms(97, width, seed=5) for width in single.atoms.shape[::-1]]

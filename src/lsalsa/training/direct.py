@@ -80,6 +80,8 @@ def _values(tensor: Tensor) -> np.ndarray:
     return tensor.detach().numpy()
 
 
+# A run that diverges says so itself.
+@np.errstate(over="ignore", invalid="ignore")
 def _backward(pairs: list[tuple[Tensor, np.ndarray]]) -> None:
     """Each slope is summed over the axes along which its tensor was repeated."""
     tensors, slopes = [], []
