@@ -13,6 +13,8 @@ from lsalsa.training.search import Point
 _ONE_ALPHA = ("ista", "fista", "lista", "lista_fixed")
 _PUBLISHED = (*_ONE_ALPHA, "salsa", "lsalsa")
 _MOST_BATCHES = 3
+#: The fields of a ``Recipe`` that say how far a step goes.
+_RATES = ("learning_rate", "threshold_step")
 
 
 @dataclass(frozen=True)
@@ -109,9 +111,11 @@ class Cell:
         # The rate was chosen for a trial, and a longer run does better with smaller steps. Not so
         # under SGD, which is slow even at its highest stable rate.
         shrinks = self.halves and effort is self.search.final and self.method.optimizer != "sgd"
+        settings["threshold_step"] = self.search.threshold_step
         if shrinks and steps and "learning_rate" in settings:
             shortest = self.recipe(point, self.search.trial).max_steps or steps
-            settings["learning_rate"] *= min(1, shortest / steps) ** 0.4
+            factor = min(1, shortest / steps) ** 0.4
+            settings |= {name: settings[name] and factor * settings[name] for name in _RATES}
         return Recipe(
             self.method.optimizer,
             **settings,
@@ -128,7 +132,8 @@ class Cell:
         whole, half = (self.recipe(point, self.search.final, n) for n in (multiple, multiple // 2))
         # With the same seed, it would begin with the same batches. No run's own seed is this high.
         seed = self.seed + (multiple << 32)
-        return replace(half, learning_rate=whole.learning_rate, seed=seed, revive=False)
+        rates = {name: getattr(whole, name) for name in _RATES}
+        return replace(half, **rates, seed=seed, revive=False)
 
     def flops(self) -> float:
         """Of encoding one signal. Training on it costs about three times as much."""

@@ -195,6 +195,7 @@ class Search(Section):
     #: An encoder with fewer layers takes a batch that is larger in proportion, up to threefold.
     batch_layers: Count = 1
     gradients: Literal["float32", "bfloat16"] = "float32"
+    threshold_step: Positive | None = None
     #: The paper's protocol, which replaces the settings of the methods that it compares.
     published: Space | None = None
 

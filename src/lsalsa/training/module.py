@@ -91,11 +91,11 @@ class EncoderModule(LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         groups: list[dict[str, Any]] = [
-            {"params": [weight], "run": index, "name": name, "size": sizes.get(name, 1.0)}
+            {"params": [weight], "run": index, "name": name, "size": size}
             for index, run in enumerate(self.runs)
-            for sizes in [{} if self.recipe.optimizer == "sgd" else run.encoder.step_sizes()]
             for name, weight in run.encoder.named_parameters()
             if weight.requires_grad
+            for size in [run.recipe.step_size(name, run.encoder.step_sizes())]
         ]
         optimizer: torch.optim.Optimizer
         if self.recipe.optimizer == "sgd":

@@ -1,6 +1,7 @@
 """How to train, and on what hardware."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -45,6 +46,9 @@ class Recipe:
     gradients: Literal["float32", "bfloat16"] = "float32"
     #: Under SOAP, let some gradient reach silent atoms. It does harm to a trained encoder.
     revive: bool = True
+    #: The most that the logarithm of a threshold moves in a step, except under SGD. At the high
+    #: rates that matrices need on photographs, thresholds would run away and silence their atoms.
+    threshold_step: float | None = 0.12
 
     def __post_init__(self) -> None:
         if self.optimizer not in _DEFAULT_RATES:
@@ -61,8 +65,9 @@ class Recipe:
         check_count(self.seed, "seed", least=0)
         if self.max_steps is not None:
             check_count(self.max_steps, "max_steps")
-        if self.seconds is not None:
-            check_positive(self.seconds, "seconds")
+        for name in ("seconds", "threshold_step"):
+            if (value := getattr(self, name)) is not None:
+                check_positive(value, name)
 
     @property
     def base_rate(self) -> float:
@@ -83,6 +88,15 @@ class Recipe:
             return rate * min(1.0, (step + 1) / (0.03 * total + 2)) * (1 - step / total)
         warm_up = min(1.0, (step + 1) / (0.05 * total + 2))
         return rate * warm_up * (1 + math.cos(math.pi * step / total)) / 2
+
+    def step_size(self, name: str, natural: Mapping[str, float]) -> float:
+        """The factor on ``rate`` for the weight of that name, given a model's ``step_sizes``."""
+        if self.optimizer == "sgd":
+            return 1.0
+        size = natural.get(name, 1.0)
+        if self.threshold_step and name.startswith("log_threshold"):
+            return min(size, self.threshold_step / self.base_rate)
+        return size
 
     def leak(self, step: int, total: int) -> float:
         """See ``fused.Slopes``. It fades, so that a run ends on the true gradient."""
