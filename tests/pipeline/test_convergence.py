@@ -24,6 +24,7 @@ HALVING = {
     "batch_size": [32],
     "batch_layers": 6,
     "gradients": "bfloat16",
+    "threshold_step": 0.2,
     "trial": {"steps": 4, "epochs": 1},
     "final": {"steps": 8, "epochs": 1, "doublings": 2},
 }
@@ -63,6 +64,9 @@ def test_a_longer_run_takes_smaller_steps_except_under_sgd(optimizer, share, hal
     cell = Cell.of(params, "lista", 1, {"ink": 0.1, "photo": 0.1}, (8, 4))
     recipe = cell.recipe({"learning_rate": 0.03}, cell.search.final, multiple=16)
     assert (recipe.max_steps, recipe.learning_rate) == (128, pytest.approx(0.03 * share))
+    assert recipe.threshold_step == pytest.approx(0.2 * share)
+    continued = cell.continuation({"learning_rate": 0.03}, multiple=16)
+    assert (continued.max_steps, continued.threshold_step) == (64, recipe.threshold_step)
 
 
 @pytest.mark.parametrize(("warm", "fresh", "rate"), [(1, 1, 2), (1, 5, 4), (3, 2, 4), (5, 1, 5)])

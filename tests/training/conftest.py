@@ -4,6 +4,23 @@ import lsalsa
 from lsalsa.training.tasks import MatchCodes
 
 
+@pytest.fixture(
+    params=[
+        ("lista", {}),
+        ("lista", {"learn_thresholds": False}),
+        ("lsalsa", {}),
+        ("lsalsa", {"symmetric": True}),
+        ("lsalsa_plus", {"feasible_start": False}),
+        ("lsalsa_plus", {"feasible_start": True}),
+    ],
+    ids=str,
+)
+def make_folded(request, perturb):
+    """Each kind of learned encoder that folds, moved away from its start."""
+    method, options = request.param
+    return lambda *given: perturb(lsalsa.make_encoder(method, *given, **options))
+
+
 @pytest.fixture
 def examples(single, sparse_signals):
     signals = sparse_signals(single.atoms, 600)

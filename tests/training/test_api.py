@@ -70,6 +70,7 @@ def test_all_zero_signals_train_to_finite_weights(single):
         ({"learning_rate": 0}, "learning_rate"),
         ({"decay": 1.5}, "decay"),
         ({"tolerance": -1}, "tolerance"),
+        ({"threshold_step": 0}, "threshold_step"),
         ({"accelerator": "abacus"}, "abacus"),
         ({"accelerator": "cpu", "devices": 0}, "devices=0"),
         ({"precision": "12-true"}, "12-true"),

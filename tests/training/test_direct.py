@@ -23,25 +23,14 @@ def found_directly(encoder, batch, slopes):
     return loss, [weight.grad for weight in weights_of(encoder)]
 
 
-@pytest.mark.parametrize(
-    ("method", "options"),
-    [
-        ("lista", {}),
-        ("lista", {"learn_thresholds": False}),
-        ("lsalsa", {}),
-        ("lsalsa", {"symmetric": True}),
-        ("lsalsa_plus", {"feasible_start": False}),
-        ("lsalsa_plus", {"feasible_start": True}),
-    ],
-)
 @pytest.mark.parametrize("constraint", [None, "nonnegative"])
 @pytest.mark.parametrize(("n_atoms", "count", "depth"), [(3, 5, 1), (16, 48, 2), (37, 101, 4)])
 @pytest.mark.parametrize("leak", [0, 0.3])
 def test_loss_and_gradients_equal_those_of_autograd(
-    unit_atoms, perturb, method, options, constraint, n_atoms, count, depth, leak
+    unit_atoms, make_folded, constraint, n_atoms, count, depth, leak
 ):
     dictionary = lsalsa.Dictionary(unit_atoms(n_atoms, 7), 0.03, constraint=constraint)
-    encoder = perturb(lsalsa.make_encoder(method, dictionary, depth, **options)).double()
+    encoder = make_folded(dictionary, depth).double()
     encoder.loosen()
     batch = [unit_atoms(count, 7, seed=1), unit_atoms(count, n_atoms, seed=2)]
     signals, targets = (torch.tensor(rows).double() for rows in batch)
