@@ -9,6 +9,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from lsalsa.pipeline import dependencies
+from lsalsa.pipeline.params import read_params
 
 ROOT = Path(__file__).parents[2]
 LOADED = """
@@ -89,6 +90,17 @@ def test_a_key_reaches_the_stages_that_read_it(tiny, key, value, stages):
     before = planned()
     tiny.set({key: value})
     assert {name for name, _ in planned() - before} == stages
+
+
+def test_where_a_method_ends_changes_only_the_cells_beyond(tiny):
+    def entries():
+        params = read_params(tiny / "params.yaml")
+        return [dependencies.entry(params, "search", "lsalsa", depth) for depth in (1, 2, 3)]
+
+    tiny.set({"run.depths": [1, 2, 3]})
+    before = entries()
+    tiny.set({"methods.lsalsa.deepest": 2})
+    assert [old == new for old, new in zip(before, entries(), strict=True)] == [True, True, False]
 
 
 def test_dvc_watches_the_plan_of_each_stage_that_has_one():

@@ -79,6 +79,9 @@ def entry(params: Params, stage: str, name: str, depth: int | str = 0) -> dict[s
     if stage == "search":
         from lsalsa.pipeline.cells import shallower_depths  # No other stage loads the training.
 
+        if int(depth) in params.depths(name):
+            # A cell that runs is the same wherever its method ends.
+            found[f"methods.{name}"]["deepest"] = None
         return found | {
             "shallower": shallower_depths(params, name, int(depth)),
             "code": code_digest(stage),
