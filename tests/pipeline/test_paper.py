@@ -36,9 +36,8 @@ def test_trials_are_counted_as_in_the_papers_grids(tiny, name):
     ("method", "final", "lengths"),
     [
         ("lista", {"doublings": 2, "raises": 1}, 1 + 2 + 4 + 1),
-        ("lista", {"doublings": 6}, 31),
-        ("lista", {"doublings": 6, "continues": True}, 16),
-        ("lista", {"doublings": 6, "continues": True, "least_doublings": 5}, 32),
+        ("lista", {"doublings": 4}, 31),
+        ("lista", {"doublings": 4, "continues": True}, 16),
         ("lista_sgd", {"doublings": 6, "continues": True}, 64),
     ],
 )

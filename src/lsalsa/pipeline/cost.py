@@ -15,8 +15,6 @@ from lsalsa.training.soap import LONGEST
 #: Assumed, not measured: a GPU's sustained float32 rate, and the time to launch a step and a layer.
 GPU_FLOPS, GPU_STEP_SECONDS, GPU_LAYER_SECONDS = 15e12, 1.5e-3, 2e-4
 _CPU_FLOPS, _CORE_FLOPS = 110e9, 55e9
-#: What a schedule is taken to need, where the budget lets it double.
-_DOUBLINGS = 4
 #: Stand-ins for what only the data can tell.
 _SIGNALS, _FEATURES = 100_000, 256
 
@@ -54,7 +52,7 @@ def describe_cost(path: Path, *, paper: bool = False) -> str:
     return "\n".join(lines) + (
         f"\n\nDays on GPUs: {spread}."
         "\nTimes are estimates for search and training, with no trial pruned or stopped early,"
-        f"\nand with each schedule doubled {_DOUBLINGS} times, unless the budget wants otherwise."
+        "\nand with every doubling that the budget allows."
         "\nThe cores are those of a 2 GHz Xeon with AVX-512."
         f"\nThe GPU is assumed, not measured: {GPU_FLOPS / 1e12:g} TFLOP/s, fully used."
     )
@@ -87,9 +85,12 @@ def _step_seconds(cell: Cell, batch_size: float) -> float:
 
 
 def final_lengths(cell: Cell) -> int:
-    """All of a winner's final runs, in shortest schedules."""
+    """A cell's final runs, in shortest schedules.
+
+    Cells that converge before their last doubling about make up for second starts and retries.
+    """
     final = cell.search.final
-    longest = 2 ** min(max(_DOUBLINGS, cell.least_doublings), final.doublings)
+    longest = 2**final.doublings
     return (longest if final.continues else 2 * longest - 1) + final.raises
 
 
