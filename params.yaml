@@ -195,7 +195,7 @@ budgets:
     targets: certified
     search:
       single:
-        {<<: &halving {strategy: halving, gradients: bfloat16, batch_layers: 20, threshold_step: 0.12},
+        {<<: &halving {strategy: halving, gradients: bfloat16, batch_layers: 20},
          trials: 4, solver_trials: 24, validation: 2048, batch_size: [128],
          trial: {steps: 40, epochs: 1, seconds: null}, final: {steps: 400, epochs: 2, seconds: null}}
       mixture:
@@ -210,7 +210,7 @@ budgets:
     targets: certified
     search:
       single:
-        {<<: &single {<<: *halving, solver_trials: 36, validation: 2048}, trials: 7,
+        {<<: &single {<<: *halving, solver_trials: 36, validation: 2048, threshold_step: 0.12}, trials: 7,
          trial: {steps: 50, epochs: 1, seconds: null},
          final: {steps: 300, doublings: 1, epochs: 2, seconds: null}}
       mixture:
