@@ -29,9 +29,9 @@ def test_only_a_high_rate_meets_the_limit_on_a_thresholds_step(
 
 def test_sgd_and_other_weights_have_no_limit():
     natural = {"entry": 0.5, "log_threshold": 0.5}
-    assert Recipe("soap", 10).step_size("entry", natural) == 0.5
-    assert Recipe("soap", 10, threshold_step=None).step_size("log_threshold", natural) == 0.5
-    assert Recipe("sgd", 10).step_size("log_threshold", natural) == 1
+    assert Recipe("soap", 10).step_sizes(natural) == {"entry": 0.5, "log_threshold": 0.012}
+    assert Recipe("soap", 10, threshold_step=None).step_sizes(natural) == natural
+    assert Recipe("sgd", 10).step_sizes(natural) == {"entry": 1, "log_threshold": 1}
 
 
 def test_the_limit_helps_lista_on_atoms_that_share_a_mean(unit_atoms, sparse_signals):

@@ -90,7 +90,10 @@ class Encoder(nn.Module):
         raise NotImplementedError
 
     def step_sizes(self) -> dict[str, float]:
-        """How far Adam moves each weight at a learning rate of 1, whatever the data's scale."""
+        """How far Adam moves each weight at a learning rate of 1, whatever the data's scale.
+
+        Names that begin with ``log_threshold`` are held to ``Recipe.threshold_step``.
+        """
         return {}
 
     def deepened(self, depth: int) -> Self:

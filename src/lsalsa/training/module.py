@@ -90,12 +90,12 @@ class EncoderModule(LightningModule):
         return max(len(run.progress.training) for run in self.runs)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
+        sizes = [run.recipe.step_sizes(run.encoder.step_sizes()) for run in self.runs]
         groups: list[dict[str, Any]] = [
-            {"params": [weight], "run": index, "name": name, "size": size}
+            {"params": [weight], "run": index, "name": name, "size": sizes[index].get(name, 1.0)}
             for index, run in enumerate(self.runs)
             for name, weight in run.encoder.named_parameters()
             if weight.requires_grad
-            for size in [run.recipe.step_size(name, run.encoder.step_sizes())]
         ]
         optimizer: torch.optim.Optimizer
         if self.recipe.optimizer == "sgd":

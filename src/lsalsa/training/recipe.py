@@ -89,14 +89,15 @@ class Recipe:
         warm_up = min(1.0, (step + 1) / (0.05 * total + 2))
         return rate * warm_up * (1 + math.cos(math.pi * step / total)) / 2
 
-    def step_size(self, name: str, natural: Mapping[str, float]) -> float:
-        """The factor on ``rate`` for the weight of that name, given a model's ``step_sizes``."""
+    def step_sizes(self, natural: Mapping[str, float]) -> dict[str, float]:
+        """Each weight's factor on ``rate``, given a model's own ``step_sizes``."""
         if self.optimizer == "sgd":
-            return 1.0
-        size = natural.get(name, 1.0)
-        if self.threshold_step and name.startswith("log_threshold"):
-            return min(size, self.threshold_step / self.base_rate)
-        return size
+            return dict.fromkeys(natural, 1.0)
+        most = (self.threshold_step or math.inf) / self.base_rate
+        return {
+            name: min(size, most) if name.startswith("log_threshold") else size
+            for name, size in natural.items()
+        }
 
     def leak(self, step: int, total: int) -> float:
         """See ``fused.Slopes``. It fades, so that a run ends on the true gradient."""
