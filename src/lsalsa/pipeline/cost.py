@@ -91,7 +91,7 @@ def final_lengths(cell: Cell) -> int:
     """
     final = cell.search.final
     longest = 2**final.doublings
-    return (longest if final.continues else 2 * longest - 1) + final.raises
+    return (longest if final.continues else 2 * longest - 1) + final.raises + final.lowers
 
 
 def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:

@@ -170,6 +170,8 @@ class Final(Effort):
     least_doublings: Annotated[int, Field(ge=0, le=20)] = 0
     #: How often the shortest schedule may run again at three times the learning rate.
     raises: Annotated[int, Field(ge=0)] = 0
+    #: How often, before that, it may run again from a quarter of α.
+    lowers: Annotated[int, Field(ge=0)] = 0
     #: Signals to judge it on, if not the trials'.
     validation: Count | None = None
 
@@ -203,8 +205,8 @@ class Search(Section):
         """What applies to a cell of this depth."""
         if not self.deep or depth <= self.deep.beyond:
             return self
-        once = {"steps": self.deep.steps, "seconds": None, "doublings": 0, "raises": 0}
-        final = self.final.model_copy(update=once)
+        once = dict.fromkeys(("doublings", "raises", "lowers"), 0)
+        final = self.final.model_copy(update=once | {"steps": self.deep.steps, "seconds": None})
         return self.model_copy(update={"trials": self.deep.trials, "final": final})
 
 

@@ -15,8 +15,8 @@ from lsalsa.training.search import Point, Space, Trial
 CONVERGED_GAIN = 0.03
 #: A finalist whose first run ends this many times behind the leader's gets no second.
 _BEHIND = 1.25
-#: The factor by which a learning rate is raised, and the gain for which the higher one is kept.
-_RAISE, _WORTH_RAISING = 3, 0.01
+#: The factors that lower α and raise a learning rate, and the gain for which either is kept.
+_LOWER, _RAISE, _WORTH_KEEPING = 0.25, 3, 0.01
 T = TypeVar("T")
 #: From a point, a multiple of the shortest schedule and what the shorter ones made, which it may
 #: go on from, to a score and what this one made.
@@ -97,15 +97,24 @@ class Finalist(Generic[T]):
 
 
 def converge(
-    finalists: Sequence[Finalist[T]], train: Train[T], doublings: int, raises: int = 0
+    finalists: Sequence[Finalist[T]],
+    train: Train[T],
+    doublings: int,
+    raises: int = 0,
+    lowers: int = 0,
 ) -> Finalist[T]:
-    """The best of them. Each may have its learning rate raised ``raises`` times."""
+    """The best of them. Each may have α lowered ``lowers`` times, and its rate raised ``raises``.
+
+    A trial of a few dozen steps favours thresholds that start as high as they will end, and can
+    favour a tenth of the rate that suits a longer run.
+    """
     running = list(finalists)
     for level in range(doublings + 1):
         for each in running:
             _lengthen(each, train, 2**level)
             if level == 0:
-                _raise_rate(each, train, raises)
+                _scale(each, train, "alpha", _LOWER, lowers)
+                _scale(each, train, "learning_rate", _RAISE, raises)
         leader = min(finalists, key=lambda each: each.score)
         running = [
             each
@@ -115,12 +124,13 @@ def converge(
     return leader
 
 
-def _raise_rate(finalist: Finalist[T], train: Train[T], times: int) -> None:
-    """A trial of a few dozen steps can favour a tenth of the rate that suits a longer run."""
-    for _ in range(times if "learning_rate" in finalist.point else 0):
-        point = finalist.point | {"learning_rate": _RAISE * finalist.point["learning_rate"]}
+def _scale(finalist: Finalist[T], train: Train[T], setting: str, factor: float, times: int) -> None:
+    """Repeat the shortest schedule with ``setting`` scaled, for every source, while that helps."""
+    names = [name for name in finalist.point if name.partition(".")[0] == setting]
+    for _ in range(times if names else 0):
+        point = finalist.point | {name: factor * finalist.point[name] for name in names}
         score, result = train(point, 1, None)
-        if score >= (1 - _WORTH_RAISING) * finalist.score:
+        if score >= (1 - _WORTH_KEEPING) * finalist.score:
             return
         finalist.point, finalist.score, finalist.result = point, score, result
 

@@ -127,7 +127,7 @@ def _train_winner(
             replace(each, least=max(each.least, least), suspect_gain=cell.suspect_gain)
             for each in entrants
         ]
-        found = converge(held, train, final.doublings, final.raises)
+        found = converge(held, train, final.doublings, final.raises, final.lowers)
         return min([*known, found], key=lambda each: each.score)
 
     finalists = [Finalist[Outcome](ranked[0].point, "")]
