@@ -211,6 +211,18 @@ def test_a_shallow_cell_tries_a_higher_rate_and_a_deep_one_gets_one_short_run(ha
     assert "not doubled†" in (halving / "reports/experiments/tiny/README.md").read_text()
 
 
+def test_a_shallow_cell_tries_a_lower_alpha_and_a_deep_one_does_not(halving):
+    changes = {"deep": {"beyond": 1, "trials": 1, "steps": 5}, "final.lowers": 1}
+    halving.set({f"budgets.tiny.search.mixture.{key}": each for key, each in changes.items()})
+    halving.set({"run.methods": ["lista"]}).stages("report")
+    first, lowered = (
+        np.array(run["alpha"].split(" / "), float)
+        for run in outcome(halving, "lista-1")["runs"][:2]
+    )
+    assert lowered == pytest.approx(first / 4, 1e-3)
+    assert len(outcome(halving, "lista-3")["runs"]) == 1
+
+
 @pytest.mark.parametrize(("cores", "most", "threads"), [(2, 720, 1), (3, 720, 3), (2, 719, 2)])
 def test_a_larger_model_takes_one_thread_if_every_core_gets_a_cell(
     cores, most, threads, halving, monkeypatch

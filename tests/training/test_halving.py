@@ -118,6 +118,28 @@ def test_a_rate_is_raised_while_that_gains_and_the_longer_run_keeps_it(
     assert (winner.result, winner.gain) == ((kept, 2), 0.5)
 
 
+@pytest.mark.parametrize(
+    ("lowers", "tried", "kept"), [(0, [16], 16), (1, [16, 4], 4), (5, [16, 4, 1], 4)]
+)
+def test_every_sources_alpha_is_lowered_while_that_gains(lowers, tried, kept):
+    runs = []
+
+    def train(point, multiple, shorter):
+        runs.append((point["alpha.ink"], point["alpha.photo"], point["mu"], multiple))
+        return {16: 10, 4: 8, 1: 7.95}[point["alpha.ink"]] / multiple, None
+
+    point = {"alpha.ink": 16, "alpha.photo": 32, "mu": 3}
+    converge([Finalist(point, "")], train, 1, lowers=lowers)
+    assert runs == [*((alpha, 2 * alpha, 3, 1) for alpha in tried), (kept, 2 * kept, 3, 2)]
+
+
+def test_a_warm_start_has_no_alpha_to_lower():
+    runs = []
+    warm = Finalist({"learning_rate": 1, "warm": 1}, "warm")
+    converge([warm], lambda point, *_: (runs.append(point) or 1, None), 0, lowers=2)
+    assert runs == [warm.point]
+
+
 @pytest.mark.parametrize(("longer", "converged"), [(10.2, True), (14, False), (math.inf, False)])
 def test_a_longer_run_that_ends_far_worse_ends_the_doubling_but_is_no_convergence(
     longer, converged
