@@ -92,6 +92,19 @@ def perturb():
 
 
 @pytest.fixture(scope="session")
+def unstable():
+    def make(depth=8, growth=3.0, dictionary=None):
+        """Optimal for identity atoms, but each layer multiplies the first atom's entry."""
+        dictionary = dictionary or lsalsa.Dictionary(np.eye(4), 0.1)
+        encoder = lsalsa.make_encoder("lista", dictionary, depth)
+        with torch.no_grad():
+            encoder.mixing[0, 0] = growth
+        return encoder
+
+    return make
+
+
+@pytest.fixture(scope="session")
 def certificate():
     """The relative duality gap as it is defined, in the widest floats that there are."""
 

@@ -91,3 +91,12 @@ def test_a_large_array_is_streamed(shell, monkeypatch):
     tracemalloc.stop()
     assert peak < Path("big.npy").stat().st_size / 3
     assert np.load("c.npy", mmap_mode="r")[-1] == pytest.approx(0.9)
+
+
+def test_exploded_codes_are_counted_and_the_warning_names_the_flag_that_mends_them(shell, unstable):
+    lsalsa.save(unstable(), "wild.model")
+    printed = shell.run("encode wild.model rows.csv -o c.npy")
+    assert "1 of 2 codes exploded" in printed and "give --fallback solve" in printed
+    assert np.load("c.npy").max() > 1000
+    assert "replaced them" in shell.run("encode wild.model rows.csv -o c.npy --fallback solve")
+    np.testing.assert_allclose(np.load("c.npy"), CODES, atol=1e-5)

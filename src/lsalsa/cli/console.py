@@ -9,7 +9,7 @@ from typing import TextIO
 #: An option as the library's messages write it, such as `patch=3`.
 _OPTION = re.compile(
     r"`(alpha|atoms|background|by_position|center|constraint|depth|device|exact|header|patch|raw"
-    r"|kind|method|noise|rate|seconds"
+    r"|fallback|kind|method|noise|rate|seconds"
     r"|precision|seed|steps|stride|tol|bad_bands|no_data|scale|(?:library_)?wavelengths)"
     r"(?:='?([-+\w.]+)'?)?`"
 )

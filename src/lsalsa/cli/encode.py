@@ -43,6 +43,12 @@ def encode(
     channel: flags.Channel = None,
     by_position: flags.ByPosition = False,
     *,
+    fallback: Annotated[
+        Literal["solve", "zero"] | None,
+        Option(
+            help="What replaces the rare code that explodes. By default, a warning counts them."
+        ),
+    ] = None,
     table: "TableOptions",
 ) -> None:
     """Write the sparse code of each row of a table, or each patch of images.
@@ -75,6 +81,7 @@ def encode(
         by_position,
         wants_bars(),
         rate,
+        fallback,
     )
     (count, n_atoms), non_zeros = codes.shape, []
     files = [output, output.with_name(f"{output.name}.json")] if codes.grid else [output]

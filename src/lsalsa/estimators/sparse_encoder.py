@@ -14,6 +14,7 @@ from lsalsa.encoders.registry import METHODS, make_encoder
 from lsalsa.errors import InputError
 from lsalsa.signals.splits import hold_out, tenth
 from lsalsa.solvers.exact import solve
+from lsalsa.solvers.fallback import Fallback, check_fallback, guarded
 from lsalsa.solvers.learning import learn_dictionary
 from lsalsa.solvers.outliers import tame_rows
 from lsalsa.training.recipe import Hardware
@@ -41,6 +42,8 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     random_state : int or RandomState, optional
     device : "auto", "cpu", "cuda", "cuda:1" or "mps"
         Where ``fit`` learns; ``auto`` takes a GPU if there is one.
+    fallback : "solve" or "zero", optional
+        What replaces a code that has exploded. By default, codes are not checked.
 
     Attributes
     ----------
@@ -53,8 +56,9 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         As everywhere in scikit-learn.
     """
 
-    #: For an estimator that was pickled without this parameter.
+    #: For an estimator that was pickled without these parameters.
     device = "auto"
+    fallback: Fallback | None = None
 
     def __init__(
         self,
@@ -67,6 +71,7 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         exact: bool = False,
         random_state: int | np.random.RandomState | None = None,
         device: str = "auto",
+        fallback: Fallback | None = None,
     ) -> None:
         self.n_components = n_components
         self.alpha = alpha
@@ -76,6 +81,7 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         self.exact = exact
         self.random_state = random_state
         self.device = device
+        self.fallback = fallback
 
     def fit(self, X: Array, y: object = None) -> Self:
         """Learn from ``X``, (n_signals, n_features). ``y`` is ignored."""
@@ -142,6 +148,8 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     def _encode(self, signals: np.ndarray) -> np.ndarray:
         if self.exact:
             codes = solve(self.encoder_.dictionary, signals, warm_start=self.encoder_).codes
+        elif self.fallback:
+            codes = guarded(self.encoder_, signals, self.fallback).codes
         else:
             codes = self.encoder_.encode(signals)
         return codes.astype(signals.dtype, copy=False)
@@ -151,6 +159,7 @@ class SparseEncoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         if self.method not in methods:
             raise InputError(f"method must be one of {', '.join(methods)}, not {self.method!r}")
         check_count(self.depth, "depth")
+        check_fallback(self.fallback)
         for name in ("n_components", "max_steps"):
             if getattr(self, name) is not None:
                 check_count(getattr(self, name), name)

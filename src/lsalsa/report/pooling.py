@@ -9,7 +9,8 @@ from lsalsa.report.results import read_optional
 #: Columns that get their standard deviation between seeds beside them, and its name.
 SPREADS = {name: f"{name}_seed_std" for name in ("rmse", "ratio", "psnr", "error_percent")}
 #: A cell has converged only if every seed has. Settings have no mean, so the first seed's stand.
-_RULES = {"last_gain": "max", "converged": "min", "trials": "sum", "diverged": "sum"}
+_RULES = {"last_gain": "max", "converged": "min"}
+_RULES |= dict.fromkeys(("trials", "diverged", "exploded"), "sum")
 _SETTINGS = (
     "matmuls",
     "alpha",
@@ -43,6 +44,6 @@ def pooled(evaluation: Path, name: str, keys: list[str]) -> pd.DataFrame:
         table[SPREADS[column]] = rows[column].std()
     if "converged" in table:
         table["converged"] = table.converged.map({0: "false", 1: "true"})
-    if "steps" in table:
-        table["steps"] = table.steps.round().astype("Int64")
+    for column in table.columns.intersection(["steps", "exploded"]):
+        table[column] = table[column].round().astype("Int64")
     return table.assign(seeds=rows.size()).reset_index()

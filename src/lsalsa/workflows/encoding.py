@@ -17,6 +17,7 @@ from lsalsa.errors import ConvergenceWarning, InputError, note, warn
 from lsalsa.signals.levels import to_grey, to_signals
 from lsalsa.signals.patches import Grid
 from lsalsa.solvers.exact import solve
+from lsalsa.solvers.fallback import Fallback, check_fallback, guarded
 from lsalsa.workflows.arguments import (
     Kind,
     Model,
@@ -42,6 +43,7 @@ def encode(
     exact: bool = False,
     tol: float | None = None,
     precision: Precision = "float32",
+    fallback: Fallback | None = None,
     stride: int | None = None,
     by_position: bool = False,
     progress: bool = False,
@@ -61,13 +63,16 @@ def encode(
         Give optimal codes, in float64, with a relative duality gap of ``tol`` (1e-5).
     precision : "float32" or "bfloat16"
         See :meth:`Encoder.encode`.
+    fallback : "solve" or "zero", optional
+        What replaces a code that has exploded: the optimal code, or zeros. By default it is kept,
+        and a warning counts such codes.
     stride : int, optional
         Pixels between patches. By default, none overlap.
     by_position : bool
         Ignore the names of a table's columns.
     """
     stream = CodeStream(
-        model, data, kind, exact, tol, precision, stride, by_position, progress, rate
+        model, data, kind, exact, tol, precision, stride, by_position, progress, rate, fallback
     )
     return arrays.like(arrays.fill(np.empty(stream.shape, stream.dtype), stream), data)
 
@@ -95,13 +100,18 @@ class CodeStream:
     by_position: bool
     progress: bool
     rate: float | None = None
+    fallback: Fallback | None = None
     gaps: Gaps = field(default_factory=Gaps, init=False)
+    exploded: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
         if self.tol is not None and not self.exact:
             raise InputError("`tol` is the tolerance of `exact=True`; give both")
         if self.exact and self.precision != "float32":
             raise InputError("exact codes are float64; drop `precision` or `exact=True`")
+        check_fallback(self.fallback)
+        if self.fallback and self.exact:
+            raise InputError("exact codes never explode; drop `fallback` or `exact=True`")
         self.tolerance = (
             _TOLERANCE if self.tol is None else arrays.check_positive(self.tol, "`tol`")
         )
@@ -137,6 +147,7 @@ class CodeStream:
                 f"{grid.stride} pixels: left to right, then top to bottom, then image by image."
             )
         if isinstance(encoder, Separator) and not self.exact:
+            self._refuse_fallback()
             note("A separator's codes serve its separation; for optimal codes, give `exact=True`.")
         width = encoder.dictionary.n_atoms
         blocks = (block[at] for block in signals for at in arrays.blocks(len(block), width))
@@ -148,6 +159,7 @@ class CodeStream:
                 f"this {network.method} has only its own codes, in float32; drop "
                 f"`{'exact' if self.exact else 'precision'}`, or fit with `method='separator'`"
             )
+        self._refuse_fallback()
         kind = kind_for(network, self.kind, self.stride)
         check_rate(self.rate, kind)
         self.sizes = {"filter": network.architecture.atoms}
@@ -160,6 +172,13 @@ class CodeStream:
         rows = table_blocks(network, table, self.by_position)
         self.sizes = {"code": network.encode(np.zeros((1, table.values.shape[1]))).shape[1]}
         return len(table.values), map(network.encode, rows)
+
+    def _refuse_fallback(self) -> None:
+        if self.fallback:
+            raise InputError(
+                "a separator's codes are not meant to be optimal, so their objective cannot tell "
+                "which have exploded; drop `fallback`"
+            )
 
     def _images(self) -> list[np.ndarray]:
         images = as_images(self.data, "the input")
@@ -175,11 +194,23 @@ class CodeStream:
         if self.gaps.short:
             message = f"{self.gaps.short:,} codes fell short of the tolerance; raise `tol`"
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        counted = f"{self.exploded:,} of {self.shape[0]:,} codes exploded"
+        if self.exploded and self.fallback:
+            note(f"{counted}, and `fallback={self.fallback!r}` replaced them.")
+        elif self.exploded:
+            warn(
+                f"{counted}: they fit far worse than no code at all; give `fallback='solve'` to "
+                "solve those signals exactly, or, if they are many, fit on signals like these"
+            )
 
     def _codes(self, signals: np.ndarray) -> np.ndarray:
         encoder, gaps = self.encoder, self.gaps
-        if not self.exact:
+        if not self.exact and isinstance(encoder, Separator):
             return encoder.encode(signals, precision=self.precision)
+        if not self.exact:
+            found = guarded(encoder, signals, self.fallback, self.precision)
+            self.exploded += len(found.rows)
+            return found.codes
         # One count at the end says more than a warning for each block.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             best = solve(encoder.dictionary, signals, tol=self.tolerance, warm_start=encoder)

@@ -14,7 +14,7 @@ from lsalsa.evaluation.timing import describe_hardware, time_interleaved
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.params import Params
-from lsalsa.pipeline.steps.models import load_cell
+from lsalsa.pipeline.steps.models import encode_guarded, is_guarded, load_cell
 from lsalsa.solvers.exact import solve
 
 
@@ -34,7 +34,11 @@ def measure_times(params: Params, name: str) -> None:
     for method, depth in params.cells(name):
         encoder = load_cell(files, method, depth, dictionary, device)
         call = encoder.separate if method == "separator" else encoder.encode
-        calls[method, depth] = partial(call, signals)
+        calls[method, depth] = (
+            partial(encode_guarded, encoder, signals)
+            if is_guarded(encoder)
+            else partial(call, signals)
+        )
     seconds = time_interleaved(calls, budget.repeats, device)
 
     with atomic_folder(files.path("timing")) as out:

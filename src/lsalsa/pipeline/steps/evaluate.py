@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 from tqdm.auto import tqdm
 
-from lsalsa import storage
+from lsalsa import arrays, storage
 from lsalsa.devices import choose_device
 from lsalsa.encoders.lsalsa import Lsalsa
 from lsalsa.encoders.ridge import fit_ridge
@@ -23,7 +23,7 @@ from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.params import Experiment, Params
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.steps.measure import Measurements, TestSet
-from lsalsa.pipeline.steps.models import load_cell
+from lsalsa.pipeline.steps.models import encode_guarded, is_guarded, load_cell
 from lsalsa.pipeline.steps.result_rows import Key, Row, Tables
 
 _SETTINGS = ("alpha", "mu", "support", "learning_rate", "decay", "batch_size", "from_depth")
@@ -77,7 +77,20 @@ def _reference(test: TestSet, method: str, depth: int) -> Measurements:
 def _encoder(test: TestSet, method: str, depth: int) -> Measurements:
     encoder = load_cell(test.files, method, depth, test.dictionary, test.device)
     separate = encoder.split if len(test.files.sources) > 1 else None
-    found = test.measure(lambda y, _: encoder.encode(y), separate, codes=method != "separator")
+    harms: list[np.ndarray] = []
+
+    def encode(signals: Tensor, best: Tensor) -> Tensor:
+        if not is_guarded(encoder):
+            return encoder.encode(signals)
+        made = encode_guarded(encoder, signals)
+        optimal = arrays.to_numpy(best[made.rows]).astype(float)
+        harms.append(np.mean((made.exploded - optimal) ** 2 - optimal**2, axis=1))
+        return made.codes
+
+    found = test.measure(encode, separate, codes=method != "separator")
+    if harms:
+        # For each exploded code, how far its squared error is above that of the zeros.
+        found["harms"] = np.concatenate(harms)
     found["matmuls"] = np.array(encoder.matmuls)
     if isinstance(encoder, Lsalsa):
         both = spectra(encoder)

@@ -64,12 +64,16 @@ class Tables:
         errors = over_atoms("code_error")
         replicates = np.sqrt(self.bootstrap.means(errors))
         self._replicates[cell["method"], cell["depth"]] = replicates
-        return {
+        row = {
             "rmse": np.sqrt(errors.mean()),
             **interval(replicates, "rmse"),
             "sparsity": over_atoms("sparsity").mean(),
             "objective": found["objective"].mean(dtype=float),
         }
+        if (harms := found.get("harms")) is not None:
+            row["exploded"] = len(harms)
+            row["unguarded_rmse"] = np.sqrt(errors.mean() + harms.sum() / len(errors))
+        return row
 
     def _separation(self, method: str, name: str, found: Measurements) -> Row:
         errors, ratios = found[f"error/{name}"], found[f"si_sdr/{name}"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from lsalsa.report.pages.document import Block, Cell, Heading, Paragraph, Point, Points, Table
 from lsalsa.report.results import Results
-from lsalsa.report.text import listing, percent
+from lsalsa.report.text import listing, number, percent
 
 #: How much worse than at a smaller depth an encoder must be for the page to point it out.
 _SETBACK = 1.05
@@ -24,14 +24,20 @@ def finding(experiments: Sequence[Results]) -> Iterator[Point]:
 
 
 def section(results: Results) -> Iterator[Block]:
-    setbacks = list(_setbacks(results))
-    if results.is_checked or setbacks:
+    setbacks, explosions = list(_setbacks(results)), list(_explosions(results))
+    if results.is_checked or setbacks or explosions:
         yield Heading("Training")
     if results.is_checked:
         yield _table(results)
     if setbacks:
         yield Paragraph("These have a higher RMSE than at a smaller depth, by more than 5%:")
         yield Points(setbacks)
+    if explosions:
+        yield Paragraph(
+            "In every figure, a code that exploded is replaced by zeros, and times include that "
+            "check. The counts are over all seeds:"
+        )
+        yield Points(explosions)
 
 
 def _table(results: Results) -> Table:
@@ -57,6 +63,21 @@ def _table(results: Results) -> Table:
 
 def mark(results: Results, method: str, depth: int) -> str:
     return "†" if (method, depth) in results.unfinished else ""
+
+
+def _explosions(results: Results) -> Iterator[Point]:
+    total = results.run["signals"]["test"] * len(results.run.get("seeds", [0]))
+    for cell in results.learned:
+        if (count := results.value("exploded", *cell)) > 0:
+            raw = results.value("unguarded_rmse", *cell)
+            effect = "overflow"
+            if math.isfinite(raw):
+                effect = f"give an RMSE of {number(raw)}, not {number(results.rmse(*cell).value)}"
+            yield Point(
+                "{} at T = {}".format(*cell),
+                f"exploded on {count:,.0f} of {total:,} test signals. "
+                f"Unchecked, it would {effect}.",
+            )
 
 
 def _setbacks(results: Results) -> Iterator[Point]:
