@@ -28,3 +28,17 @@ def test_a_report_of_a_release_that_knew_no_convergence_says_so_and_decides_noth
         assert ["earlier release" in render.markdown(page) for page in pages] == [is_old] * 2
         reasons = {claim.reason for claim in rules.check(results)}
         assert ("convergence not checked" in reasons) == is_old
+
+
+def test_exploded_codes_are_counted_with_what_they_would_cost(synthetic):
+    results = synthetic(depths=(1, 5, 10, 20), curves={"lista": lambda _: 0.1}).results()
+    codes = results.codes.set_index(["method", "depth"])
+    cells = {1: (0, 0.1), 5: (1, 0.1005), 10: (2, 0.4), 20: (3, float("nan"))}
+    for depth, values in cells.items():
+        codes.loc[("lista", depth), ["exploded", "unguarded_rmse"]] = values
+    *_, named = convergence.section(replace(results, codes=codes.reset_index()))
+    assert [(point.lead, point.text.split(". ")[1]) for point in named.points] == [
+        ("lista at T = 5", "That moves its RMSE by under 1%."),
+        ("lista at T = 10", "Unchecked, its RMSE would be 0.400, not 0.100."),
+        ("lista at T = 20", "Unchecked, it would overflow."),
+    ]

@@ -69,15 +69,14 @@ def _explosions(results: Results) -> Iterator[Point]:
     total = results.run["signals"]["test"] * len(results.run.get("seeds", [0]))
     for cell in results.learned:
         if (count := results.value("exploded", *cell)) > 0:
-            raw = results.value("unguarded_rmse", *cell)
-            effect = "overflow"
-            if math.isfinite(raw):
-                effect = f"give an RMSE of {number(raw)}, not {number(results.rmse(*cell).value)}"
-            yield Point(
-                "{} at T = {}".format(*cell),
-                f"exploded on {count:,.0f} of {total:,} test signals. "
-                f"Unchecked, it would {effect}.",
-            )
+            raw, error = results.value("unguarded_rmse", *cell), results.rmse(*cell).value
+            effect = f"Unchecked, its RMSE would be {number(raw)}, not {number(error)}."
+            if not math.isfinite(raw):
+                effect = "Unchecked, it would overflow."
+            elif math.isclose(raw, error, rel_tol=0.01):
+                effect = "That moves its RMSE by under 1%."
+            text = f"exploded on {count:,.0f} of {total:,} test signals. {effect}"
+            yield Point("{} at T = {}".format(*cell), text)
 
 
 def _setbacks(results: Results) -> Iterator[Point]:
