@@ -93,10 +93,9 @@ def perturb():
 
 @pytest.fixture(scope="session")
 def unstable():
-    def make(depth=8, growth=3.0, dictionary=None):
+    def make(depth=8, growth=3.0):
         """Optimal for identity atoms, but each layer multiplies the first atom's entry."""
-        dictionary = dictionary or lsalsa.Dictionary(np.eye(4), 0.1)
-        encoder = lsalsa.make_encoder("lista", dictionary, depth)
+        encoder = lsalsa.make_encoder("lista", lsalsa.Dictionary(np.eye(4), 0.1), depth)
         with torch.no_grad():
             encoder.mixing[0, 0] = growth
         return encoder

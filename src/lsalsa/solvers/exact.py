@@ -17,6 +17,8 @@ from lsalsa.solvers.empty_codes import name_unobserved, warn_of_large_alpha
 from lsalsa.solvers.finishing import default_start, finish_all
 from lsalsa.solvers.iterative import iterate
 
+#: The relative duality gap of exact codes, unless the caller names another.
+TOLERANCE = 1e-5
 #: Atoms and α within this many binary orders of 1 are solved as they are; others are rescaled.
 _ORDINARY = 30
 _MAX_ITER = 5000
@@ -41,7 +43,7 @@ def solve(
     signals: Array,
     *,
     mask: Array | None = None,
-    tol: float = 1e-5,
+    tol: float = TOLERANCE,
     warm_start: Encoder | None = None,
     max_iter: int = _MAX_ITER,
 ) -> Solution:

@@ -14,13 +14,12 @@ from lsalsa.encoders.plan import has_kernels, kernel_input
 from lsalsa.errors import InputError
 from lsalsa.kernels.objectives import fill_objectives
 from lsalsa.kernels.threads import map_rows
-from lsalsa.solvers.exact import optimal_codes
+from lsalsa.solvers.exact import TOLERANCE, optimal_codes
 
 Fallback: TypeAlias = Literal["solve", "zero"]
 #: A code has exploded if its objective is over this many times the zero code's. Sound encoders
 #: trained on code error do pass twice that, on a few signals in a thousand.
 _LIMIT = 4
-_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def guarded(
     if fallback and len(at):
         better = np.zeros_like(found.exploded)
         if fallback == "solve":
-            better, _ = optimal_codes(encoder.dictionary, arrays.to_numpy(signals[at]), _TOLERANCE)
+            better, _ = optimal_codes(encoder.dictionary, arrays.to_numpy(signals[at]), TOLERANCE)
         codes[at] = arrays.like(arrays.to_tensor(better, encoder.atoms.dtype), codes)
     return found
 
@@ -73,11 +72,12 @@ def _objectives(encoder: Encoder, signals: Array, codes: Array) -> np.ndarray:
     penalties = arrays.to_tensor(encoder.dictionary.penalties(), atoms.dtype, atoms.device)
     found = np.empty((len(codes), 2))
     if has_kernels(atoms):
-        given = [arrays.to_numpy(each) for each in (atoms, penalties, signals, codes)]
+        dtype = arrays.to_numpy(atoms).dtype
+        problem = [kernel_input(arrays.to_numpy(each), dtype) for each in (atoms, penalties)]
+        rows = [arrays.to_numpy(each) for each in (signals, codes)]
 
         def fill(at: slice) -> None:
-            parts = *given[:2], given[2][at], given[3][at]
-            fill_objectives(*(kernel_input(each, given[0].dtype) for each in parts), found[at])
+            fill_objectives(*problem, *(kernel_input(each[at], dtype) for each in rows), found[at])
 
         map_rows(fill, len(codes), atoms.numel())
         return found

@@ -16,7 +16,7 @@ from lsalsa.encoders.separator import Separator
 from lsalsa.errors import ConvergenceWarning, InputError, note, warn
 from lsalsa.signals.levels import to_grey, to_signals
 from lsalsa.signals.patches import Grid
-from lsalsa.solvers.exact import solve
+from lsalsa.solvers.exact import TOLERANCE, solve
 from lsalsa.solvers.fallback import Fallback, check_fallback, guarded
 from lsalsa.workflows.arguments import (
     Kind,
@@ -30,8 +30,6 @@ from lsalsa.workflows.arguments import (
     table_blocks,
 )
 from lsalsa.workflows.convolutional.codes import codes_of_images, codes_of_recordings
-
-_TOLERANCE = 1e-5
 
 
 def encode(
@@ -112,9 +110,7 @@ class CodeStream:
         check_fallback(self.fallback)
         if self.fallback and self.exact:
             raise InputError("exact codes never explode; drop `fallback` or `exact=True`")
-        self.tolerance = (
-            _TOLERANCE if self.tol is None else arrays.check_positive(self.tol, "`tol`")
-        )
+        self.tolerance = TOLERANCE if self.tol is None else arrays.check_positive(self.tol, "`tol`")
         self.dtype = np.dtype(np.float64 if self.exact else np.float32)
         self.grid: Grid | None = None
         if not isinstance(model := self.model, ConvSeparator):

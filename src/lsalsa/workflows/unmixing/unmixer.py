@@ -14,11 +14,10 @@ from lsalsa.arrays import Array
 from lsalsa.data.cubes.spectra import Fit, Spectra, atom_names
 from lsalsa.dictionary import Dictionary
 from lsalsa.errors import ConvergenceWarning, InputError, note, warn
-from lsalsa.solvers.exact import optimal_codes
+from lsalsa.solvers.exact import TOLERANCE, optimal_codes
 from lsalsa.workflows.unmixing.checks import check_scales, usable, warn_of_marks
 from lsalsa.workflows.unmixing.matching import chosen_bands, onto_bands
 
-_TOLERANCE = 1e-5
 _SAMPLE = 256
 #: An abundance below this share of the largest is rounding.
 _TRACE = 1e-6
@@ -127,8 +126,8 @@ class Unmixer:
             if at.any():
                 mask = mask[0] if mask is not None and (mask == mask[0]).all() else mask
                 rows = signals if at.all() else signals[at]
-                codes[at], gap = optimal_codes(dictionary, rows, _TOLERANCE, observed=mask)
-                self.tally["short"] += int((~(gap <= _TOLERANCE)).sum())
+                codes[at], gap = optimal_codes(dictionary, rows, TOLERANCE, observed=mask)
+                self.tally["short"] += int((~(gap <= TOLERANCE)).sum())
         misfit = codes @ dictionary.atoms
         misfit -= signals
         misfit[~observed] = 0
@@ -159,7 +158,7 @@ class Unmixer:
             remedy = "lower `alpha`" if self.dictionary.alpha else "check the signs of the data"
             warn(f"every abundance is zero; {remedy}")
         if tally["short"]:
-            message = f"{tally['short']:,} {of} fell short of a duality gap of {_TOLERANCE:g}"
+            message = f"{tally['short']:,} {of} fell short of a duality gap of {TOLERANCE:g}"
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
 
     def _sample(self, columns: np.ndarray) -> np.ndarray:
@@ -183,7 +182,7 @@ class Unmixer:
             return atoms
         for way in atoms[whole], atoms[whole][:, order]:
             dictionary = Dictionary(way[:, good], 0, constraint="nonnegative")
-            codes, _ = optimal_codes(dictionary, signals, _TOLERANCE)
+            codes, _ = optimal_codes(dictionary, signals, TOLERANCE)
             misfits.append(np.linalg.norm(codes @ dictionary.atoms - signals))
         is_sorted = misfits[1] < misfits[0]
         way = "in order of wavelength" if is_sorted else "as they are stored"
