@@ -12,7 +12,7 @@ INTEL = PyTorch 2.6 and later have no wheel for an Intel Mac. Use Linux, in a co
 UNPINNED = The pinned torch needs macOS 14, so pip chooses versions that the tests have not run on
 PINS = $(if $(filter $(addprefix arm64-,10.% 11.% 12.% 13.%),$(MAC)),$(warning $(UNPINNED)),--constraint constraints.txt)
 
-.PHONY: report install test lint bench benchmark paper ablation ablation-long
+.PHONY: report install test lint bench benchmark paper ablation ablation-long pages
 .DELETE_ON_ERROR:
 
 report: install | .git
@@ -57,6 +57,9 @@ ablation: install | .git
 ablation-long: install | .git
 	dvc exp run -S 'run.experiments=[fashion_mnist_long]' -S 'run.depths=[1,5]' \
 		-S 'run.methods=[lista,lista_fixed,lsalsa]' -S 'run.budget=long' $(SET)
+
+pages: install
+	python -m stages pages
 
 $(VENV)/bin/python:
 	$(if $(filter x86_64-%,$(MAC)),$(error $(INTEL)))

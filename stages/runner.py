@@ -17,7 +17,8 @@ from lsalsa.pipeline.params import read_params
 
 STAGES = (
     *("check", "input", "data", "dictionary", "codes", "search"),
-    *("evaluate", "timing", "report", "benchmark", "summary", "depths", "paper", "seeds", "ahead"),
+    *("evaluate", "timing", "report", "benchmark", "summary"),
+    *("depths", "paper", "seeds", "ahead", "pages"),
 )
 
 

@@ -42,6 +42,8 @@ class Synthetic:
     slow: float = 1.0
     #: The last gain of each (method, depth) that has not converged.
     gains: dict[tuple[str, int], float] = field(default_factory=dict)
+    #: The depth from which each (method, depth) with a warm start went on.
+    starts: dict[tuple[str, int], int] = field(default_factory=dict)
 
     def results(self) -> Results:
         return collect(*self.write(), self.out)
@@ -110,9 +112,9 @@ class Synthetic:
             ),
             "comparisons": table("baseline baseline_depth ratio ratio_low ratio_high", []),
             "hyperparameters": table(
-                "alpha mu learning_rate steps validation_rmse last_gain converged",
+                "alpha mu learning_rate steps validation_rmse last_gain converged from_depth",
                 [
-                    (*cell, "0.1 / 0.2", 1, None, 3000, e, gain, gain < 0.03)
+                    (*cell, "0.1 / 0.2", 1, None, 3000, e, gain, gain < 0.03, self.starts.get(cell))
                     for cell, e in rmse.items()
                     for gain in [self.gains.get(cell, 0.01)]
                 ],

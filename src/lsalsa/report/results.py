@@ -29,6 +29,8 @@ KEYS = {
     "curvature": CELL,
     "hyperparameters": CELL,
 }
+#: A warm start has stalled if twice the layers, or more, lower the validation error by less.
+STALLED_GAIN = 0.03
 
 
 class Doubt(IntEnum):
@@ -38,6 +40,8 @@ class Doubt(IntEnum):
     SEEDS = 1
     #: An encoder that is not known to have converged might end anywhere.
     TRAINING = 2
+    #: A warm start that has stalled might end any amount lower from another start.
+    STARTS = 3
 
 
 @dataclass(frozen=True)
@@ -154,12 +158,34 @@ class Results:
         """The cells that were found not to have converged."""
         return {cell for cell in self.learned if self.is_checked and not self.converged(*cell)}
 
+    @cached_property
+    def stalled(self) -> list[tuple[str, int]]:
+        """Warm starts that barely beat the deepest cell with at most half their layers.
+
+        Such a cell converges at once, where a fresh start, which the search drops for being
+        slow, can end far lower.
+        """
+        found = []
+        for method, depth in self.learned:
+            half = max((t for m, t in self.learned if m == method and 2 * t <= depth), default=0)
+            error, before = (self.training("validation_rmse", method, t) for t in (depth, half))
+            is_warm = self.training("from_depth", method, depth) > 0
+            if is_warm and error > (1 - STALLED_GAIN) * before:
+                found.append((method, depth))
+        return found
+
     def _estimate(
         self, row: dict[str, Any] | None, column: str, ends: str, *cells: tuple[str, int]
     ) -> Estimate:
         if not row:
             return Estimate()
         found = Estimate(*(float(row[name]) for name in (column, f"{ends}_low", f"{ends}_high")))
+        if self.doubt >= Doubt.STARTS:
+            # Of two cells, this is the ratio of the first's error to the second's.
+            top, *bottom = (cell in self.stalled for cell in cells)
+            found = Estimate(
+                found.value, 0 if top else found.low, math.inf if any(bottom) else found.high
+            )
         # The paper's own protocol ends where the paper ends it.
         is_strict = self.doubt >= Doubt.TRAINING and self.run["budget"] != "paper"
         if is_strict and any(cell in self.learned and not self.converged(*cell) for cell in cells):

@@ -11,6 +11,7 @@ from lsalsa.report.claims import aims, rules
 from lsalsa.report.claims.verdicts import Claim
 from lsalsa.report.pages import render
 from lsalsa.report.pages.benchmark_page import benchmark_page
+from lsalsa.report.pages.document import Page
 from lsalsa.report.pages.experiment_page import experiment_page
 from lsalsa.report.pages.headline import benchmark_headline, headline
 from lsalsa.report.pages.summary_page import summary_page
@@ -24,10 +25,7 @@ def write_summary(reports: Path, experiments: list[str]) -> str:
     They cover every experiment and benchmark with a folder there. Returns the headline table of
     ``experiments`` alone, as plain text.
     """
-    runs = sorted((reports / "experiments").glob("*/run.json"))
-    found = {run.parent.name: _read(run.parent) for run in runs}
-    protocols = sorted((reports / "experiments").glob(f"*/{PROTOCOL}"))
-    sheets = {path.parent.name: Scoresheet.read(path.parent) for path in protocols}
+    found, sheets = read_reports(reports)
     if missing := [name for name in experiments if name not in found and name not in sheets]:
         raise InputError(
             f"{reports / 'experiments'} has no report of {', '.join(missing)}; "
@@ -37,7 +35,7 @@ def write_summary(reports: Path, experiments: list[str]) -> str:
     checked = rules.check_all(everything)
     own = [target for each in everything for target in aims.check(each)]
     summary = summary_page(everything, checked, list(sheets.values()))
-    pages = [*map(experiment_page, everything), *map(benchmark_page, sheets.values())]
+    pages = list(pages_of(found, sheets).values())
     write_table(reports / "claims.csv", _frame(checked, "claim", "published"))
     write_table(reports / "targets.csv", _frame(own, "target", "goal"))
     write_text(reports / "README.md", render.markdown(summary))
@@ -46,6 +44,21 @@ def write_summary(reports: Path, experiments: list[str]) -> str:
         headline(found[name]) if name in found else benchmark_headline(sheets[name])
         for name in experiments
     )
+
+
+def read_reports(reports: Path) -> tuple[dict[str, Results], dict[str, Scoresheet]]:
+    """The experiments and the benchmarks that have a folder under ``reports``, by its name."""
+    runs = sorted((reports / "experiments").glob("*/run.json"))
+    protocols = sorted((reports / "experiments").glob(f"*/{PROTOCOL}"))
+    return (
+        {run.parent.name: _read(run.parent) for run in runs},
+        {path.parent.name: Scoresheet.read(path.parent) for path in protocols},
+    )
+
+
+def pages_of(found: dict[str, Results], sheets: dict[str, Scoresheet]) -> dict[str, Page]:
+    pages = {name: experiment_page(results) for name, results in found.items()}
+    return pages | {name: benchmark_page(sheet) for name, sheet in sheets.items()}
 
 
 def _read(folder: Path) -> Results:

@@ -160,6 +160,28 @@ def test_a_cell_that_has_not_converged_decides_nothing(synthetic, unfinished, li
     assert decided.verdict != UNSURE and withheld.measured == decided.measured
 
 
+@pytest.mark.parametrize("is_paired", [False, True])
+@pytest.mark.parametrize(
+    ("warm", "lista", "verdict"),
+    [
+        ("lista", 0.2, UNSURE),
+        ("lista", 0.05, FAILS),
+        ("lsalsa", 0.2, HOLDS),
+        ("lsalsa", 0.05, UNSURE),
+    ],
+)
+def test_a_warm_start_that_stalled_can_win_but_not_lose(synthetic, warm, lista, verdict, is_paired):
+    curves = {"lsalsa": flat(0.1), "lista": flat(lista)}
+    results = synthetic(published="mnist", curves=curves, starts={(warm, 5): 1}).results()
+    if is_paired:
+        cell = {"method": "lsalsa", "depth": 5, "baseline": "lista", "baseline_depth": 5}
+        ends = {"ratio": 0.1 / lista, "ratio_low": 0.099 / lista, "ratio_high": 0.101 / lista}
+        results = replace(results, comparisons=pd.DataFrame([cell | ends]))
+    fresh, deepened = (find(rules.check(results), f"LISTA at T = {t}$") for t in (1, 5))
+    assert fresh.verdict != UNSURE and deepened.verdict == verdict
+    assert deepened.reason == ("a warm start stalled" if verdict == UNSURE else "")
+
+
 def test_a_report_that_never_checked_convergence_decides_nothing_on_learned_methods(synthetic):
     results = synthetic(published="mnist").results()
     earlier = results.hyperparameters.drop(columns=["last_gain", "converged"])

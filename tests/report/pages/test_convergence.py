@@ -19,6 +19,14 @@ def test_an_encoder_that_is_worse_than_at_a_smaller_depth_is_named_with_its_stat
     assert next(convergence.finding([results])).lead == "5 of 6 learned encoders have converged."
 
 
+def test_a_warm_start_has_stalled_if_twice_the_layers_gain_under_three_per_cent(synthetic):
+    errors = {1: 1, 5: 0.5, 7: 0.499, 10: 0.484, 15: 0.485, 50: 0.484}
+    starts = {("lista", 5): 1, ("lista", 7): 5, ("lista", 10): 7, ("lista", 15): 10}
+    results = synthetic(depths=list(errors), curves={"lista": errors.get}, starts=starts).results()
+    *_, named = convergence.section(results)
+    assert [f"{point.lead} {point.text}" for point in named.points] == ["lista at T = 15."]
+
+
 def test_a_report_of_a_release_that_knew_no_convergence_says_so_and_decides_nothing(synthetic):
     now = synthetic(published="fashion_mnist").results()
     settings = now.hyperparameters.drop(columns=["last_gain", "converged"])

@@ -8,7 +8,7 @@ from lsalsa.report.claims.verdicts import NOT_RUN, Claim, Verdict
 from lsalsa.report.results import Doubt, Results
 
 NOT_CONVERGED, NOT_CHECKED = "not converged", "convergence not checked"
-WITHIN_SEEDS = "within the spread between seeds"
+WITHIN_SEEDS, STALLED = "within the spread between seeds", "a warm start stalled"
 FEW_DEPTHS, TOO_CLOSE = "some depths did not run", "the intervals allow both"
 
 
@@ -22,18 +22,17 @@ def with_doubts(
     Every statement that is left without a verdict has the reason. ``about`` names the paper's
     experiments that the claims concern.
     """
-    views = [
-        check([replace(each, doubt=doubt) for each in experiments])
-        for doubt in (Doubt.NONE, Doubt.SEEDS, Doubt.TRAINING)
-    ]
+    views = [check([replace(each, doubt=doubt) for each in experiments]) for doubt in Doubt]
     is_checked = all(each.is_checked for each in experiments)
     ran = {(each.run["published"], depth) for each in experiments for depth in each.depths}
     is_whole = all((name, depth) in ran for name in about for depth in paper.depths(name))
     claims = []
-    for plain, seeded, strict in zip(*views, strict=True):
+    for plain, seeded, trained, strict in zip(*views, strict=True):
         reason = ""
-        if strict.verdict is not seeded.verdict:
+        if trained.verdict is not seeded.verdict:
             reason = NOT_CONVERGED if is_checked else NOT_CHECKED
+        elif strict.verdict is not seeded.verdict:
+            reason = STALLED
         elif seeded.verdict is not plain.verdict:
             reason = WITHIN_SEEDS
         elif plain.expected and plain.verdict is Verdict.INCONCLUSIVE:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from lsalsa.report.pages.document import Block, Cell, Heading, Paragraph, Point, Points, Table
-from lsalsa.report.results import Results
-from lsalsa.report.text import listing, number, percent
+from lsalsa.report.results import STALLED_GAIN, Results
+from lsalsa.report.text import at, listing, number, percent
 
 #: How much worse than at a smaller depth an encoder must be for the page to point it out.
 _SETBACK = 1.05
@@ -29,6 +29,13 @@ def section(results: Results) -> Iterator[Block]:
         yield Heading("Training")
     if results.is_checked:
         yield _table(results)
+    if stalls := results.is_checked and list(_stalls(results)):
+        yield Paragraph(
+            "These went on from a shallower encoder and stalled: their validation RMSE is not "
+            f"{STALLED_GAIN:.0%} below that of half the layers or fewer. A fresh start may end "
+            "much lower, so no verdict rests on their being beaten:"
+        )
+        yield Points(stalls)
     if setbacks:
         yield Paragraph("These have a higher RMSE than at a smaller depth, by more than 5%:")
         yield Points(setbacks)
@@ -63,6 +70,11 @@ def _table(results: Results) -> Table:
 
 def mark(results: Results, method: str, depth: int) -> str:
     return "†" if (method, depth) in results.unfinished else ""
+
+
+def _stalls(results: Results) -> Iterator[Point]:
+    for method in dict.fromkeys(method for method, _ in results.stalled):
+        yield Point(method, f"at {at(t for m, t in results.stalled if m == method)}.")
 
 
 def _explosions(results: Results) -> Iterator[Point]:

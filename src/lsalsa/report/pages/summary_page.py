@@ -116,8 +116,9 @@ def _claims(checked: Sequence[Claim]) -> Iterator[Block]:
         "“Clearly” means that the 95% interval lies wholly on one side. A claim that meets neither "
         "condition of its rule is inconclusive: the intervals overlap, or a depth or a method did "
         "not run. So is one that would turn on an encoder whose training is not known to have "
-        "converged, or on a difference within one standard deviation between seeds. Where the "
-        "paper states no figure, the measurement is given and not counted."
+        "converged, on the defeat of a warm start that stalled, or on a difference within one "
+        "standard deviation between seeds. Where the paper states no figure, the measurement is "
+        "given and not counted."
     )
     yield Points([Point(f"{rule.topic}.", rule.text) for rule in rules.RULES])
 
