@@ -11,7 +11,7 @@ from lsalsa.pipeline import ahead
 from lsalsa.pipeline.cells import Cell
 from lsalsa.pipeline.params import read_params
 from lsalsa.pipeline.steps import trials, tuning
-from lsalsa.pipeline.steps.finalists import choose_finalists, second_chance
+from lsalsa.pipeline.steps.finalists import choose_finalists, restart, second_chance
 from lsalsa.training import trainer
 from lsalsa.training.halving import Finalist
 from lsalsa.training.search import Trial
@@ -99,6 +99,45 @@ def test_only_a_setback_or_an_unstable_winner_brings_a_second_chance(
     done = [Trial({"learning_rate": 1, trials.WARM: 1}, "complete", [1], 0)]
     more = second_chance(job, done, Finalist({}, "", score=score, gain=gain), 1, inherited=8)
     assert [(trials.GENTLE in each.point, each.least) for each in more] == [(True, 4)] * chances
+
+
+@pytest.mark.parametrize(
+    ("kind", "score", "fresh", "restarts"),
+    [
+        (trials.WARM, 0.98, {"multiple": 1}, 1),
+        (trials.WARM, 0.96, {"multiple": 1}, 0),
+        ("fresh", 0.98, {"multiple": 1}, 0),
+        (trials.WARM, 0.98, {"multiple": 2, "gain": 0.01}, 0),
+        (trials.WARM, 0.98, {"multiple": 8, "gain": 0.1}, 0),
+    ],
+)
+def test_only_a_fresh_start_that_was_dropped_for_a_stalled_one_is_restarted(
+    kind, score, fresh, restarts
+):
+    search = SimpleNamespace(final=SimpleNamespace(restarts=True, doublings=3))
+    job = SimpleNamespace(cell=SimpleNamespace(depth=10, search=search))
+    done = [Trial({"learning_rate": 1}, "complete", [2], 0)]
+    winner = Finalist({kind: 1}, kind, score=score)
+    more = restart(job, done, [Finalist({}, "fresh", **fresh)], winner, {1: 2, 5: 1, 7: 0.96})
+    assert [each.point for each in more] == [{"learning_rate": 1}] * restarts
+
+
+@pytest.mark.parametrize(("restarts", "error", "start"), [(False, 0.99, 2), (True, 0.5, None)])
+def test_a_restart_lets_a_slow_fresh_start_overtake(restarts, error, start, halving, monkeypatch):
+    train = tuning.FinalRuns.__call__
+
+    def scripted(self, point, multiple, shorter):
+        _, (encoder, history) = train(self, point, multiple, shorter)
+        fresh = {1: 1, 2: 2, 3: 2 / multiple}[encoder.depth]
+        score = 0.99 if trials.WARM in point else fresh
+        return score, (encoder, history | {"validation": [9, score]})
+
+    monkeypatch.setattr(tuning.FinalRuns, "__call__", scripted)
+    changes = {"run.depths": [1, 2, 3], "budgets.tiny.search.mixture.final.restarts": restarts}
+    halving.set(changes).stages("search")
+    deep = outcome(halving, "lista-3")
+    assert (min(deep["validation"]), deep["from_depth"]) == (error, start)
+    assert deep["converged"] != restarts
 
 
 def test_a_gentle_start_takes_over_from_runs_that_fall_behind(halving, monkeypatch):

@@ -172,6 +172,8 @@ class Final(Effort):
     raises: Annotated[int, Field(ge=0)] = 0
     #: How often, before that, it may run again from a quarter of α.
     lowers: Annotated[int, Field(ge=0)] = 0
+    #: If a warm start wins and has stalled, the fresh start trains on until it has converged too.
+    restarts: bool = False
     #: Signals to judge it on, if not the trials'.
     validation: Count | None = None
 

@@ -13,6 +13,7 @@ import pandas as pd
 from lsalsa.errors import InputError
 from lsalsa.files import atomic, read_json
 from lsalsa.names import as_text, check_name
+from lsalsa.stalls import has_stalled
 
 # Read as text, so that a source called "1" or "NA" keeps its name.
 TEXT_COLUMNS = dict.fromkeys(
@@ -29,8 +30,6 @@ KEYS = {
     "curvature": CELL,
     "hyperparameters": CELL,
 }
-#: A warm start has stalled if twice the layers, or more, lower the validation error by less.
-STALLED_GAIN = 0.03
 
 
 class Doubt(IntEnum):
@@ -160,19 +159,13 @@ class Results:
 
     @cached_property
     def stalled(self) -> list[tuple[str, int]]:
-        """Warm starts that barely beat the deepest cell with at most half their layers.
+        """The warm starts that more layers did nothing for."""
 
-        Such a cell converges at once, where a fresh start, which the search drops for being
-        slow, can end far lower.
-        """
-        found = []
-        for method, depth in self.learned:
-            half = max((t for m, t in self.learned if m == method and 2 * t <= depth), default=0)
-            error, before = (self.training("validation_rmse", method, t) for t in (depth, half))
-            is_warm = self.training("from_depth", method, depth) > 0
-            if is_warm and error > (1 - STALLED_GAIN) * before:
-                found.append((method, depth))
-        return found
+        def errors(method: str) -> dict[int, float]:
+            return {t: self.validation_error(m, t) for m, t in self.learned if m == method}
+
+        warm = [cell for cell in self.learned if self.training("from_depth", *cell) > 0]
+        return [(method, depth) for method, depth in warm if has_stalled(errors(method), depth)]
 
     def _estimate(
         self, row: dict[str, Any] | None, column: str, ends: str, *cells: tuple[str, int]

@@ -1,11 +1,12 @@
 """The short trials of the strategy ``halving``, and the points that they put forward."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from lsalsa.pipeline.steps.trials import GENTLE, WARM, Trials
+from lsalsa.stalls import has_stalled
 from lsalsa.training.halving import Finalist, climb, rank
 from lsalsa.training.search import Point, Trial, append_to_journal, read_journal
 
@@ -93,6 +94,28 @@ def second_chance(
     if not (has_failed and job.shallower and job.shallower.deepened_gently(job.cell.depth)):
         return []
     return [_warm(best_points(trials)[WARM].point | {GENTLE: 1}, inherited)]
+
+
+def restart(
+    job: Trials,
+    trials: list[Trial],
+    finalists: list[Finalist[Any]],
+    winner: Finalist[Any],
+    shallower: Mapping[int, float],
+) -> list[Finalist[Any]]:
+    """The fresh start, if it was dropped for a warm ``winner`` that has stalled.
+
+    ``shallower`` has the method's validation error at each smaller depth.
+    """
+    final, depth = job.cell.search.final, job.cell.depth
+    is_stalled = WARM in winner.point and has_stalled({**shallower, depth: winner.score}, depth)
+    had_its_turn = any(
+        each.kind == "fresh" and (each.is_done or each.multiple == 2**final.doublings)
+        for each in finalists
+    )
+    if not (final.restarts and final.doublings and is_stalled) or had_its_turn:
+        return []
+    return [Finalist(best_points(trials)["fresh"].point, "fresh")]
 
 
 def _warm(point: Point, inherited: int) -> Finalist[Any]:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from lsalsa.pipeline.steps.final_runs import FinalRuns, Outcome
 from lsalsa.pipeline.steps.finalists import (
     best_points,
     choose_finalists,
+    restart,
     run_trials,
     second_chance,
 )
@@ -44,12 +45,16 @@ class Shallower:
     longest: int
     #: On validation data.
     score: float
+    #: That score, and those of the cells before it, by depth.
+    scores: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: Path) -> "Shallower":
         result = read_json(folder / "result.json")
         encoder = storage.load(folder / "model.safetensors")
-        return cls(encoder, result["leads"], result["longest"], min(result["validation"]))
+        score = min(result["validation"])
+        scores = dict(result.get("shallower", ())) | {encoder.depth: score}
+        return cls(encoder, result["leads"], result["longest"], score, scores)
 
 
 def tune(
@@ -119,15 +124,13 @@ def _train_winner(
     if not cell.learned:
         outcome = {"validation": ranked[0].curve, "training": []}
         return job.build(ranked[0].point), outcome | job.settings(ranked[0].point)
-    train = FinalRuns(job, folder, name)
+    train, scores = FinalRuns(job, folder, name), shallower.scores if shallower else {}
 
     def best_of(entrants: list[Finalist[Outcome]], *known: Finalist[Outcome]) -> Finalist[Outcome]:
         final, least = cell.search.final, 2**cell.least_doublings
-        held = [
-            replace(each, least=max(each.least, least), suspect_gain=cell.suspect_gain)
-            for each in entrants
-        ]
-        found = converge(held, train, final.doublings, final.raises, final.lowers)
+        for each in entrants:
+            each.least, each.suspect_gain = max(each.least, least), cell.suspect_gain
+        found = converge(entrants, train, final.doublings, final.raises, final.lowers)
         return min([*known, found], key=lambda each: each.score)
 
     finalists = [Finalist[Outcome](ranked[0].point, "")]
@@ -140,6 +143,8 @@ def _train_winner(
             break
         winner = best_of([Finalist(trial.point, "")], winner)
     if shallower and (more := second_chance(job, trials, winner, shallower.score, inherited)):
+        winner = best_of(more, winner)
+    if more := restart(job, trials, finalists, winner, scores):
         winner = best_of(more, winner)
     assert winner.result
     encoder, outcome = winner.result
@@ -154,5 +159,6 @@ def _train_winner(
         "converged": winner.converged and not is_spoiled,
         "runs": train.runs,
         "longest": max(winner.multiple, inherited * (WARM in winner.point)),
+        "shallower": list(scores.items()),
         "leads": leads | {"winner": leads.get(winner.kind, ranked[0].point)},
     }

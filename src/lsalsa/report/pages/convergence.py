@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from lsalsa.report.pages.document import Block, Cell, Heading, Paragraph, Point, Points, Table
-from lsalsa.report.results import STALLED_GAIN, Results
+from lsalsa.report.results import Results
 from lsalsa.report.text import at, listing, number, percent
+from lsalsa.stalls import STALLED_GAIN
 
 #: How much worse than at a smaller depth an encoder must be for the page to point it out.
 _SETBACK = 1.05
