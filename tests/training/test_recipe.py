@@ -34,16 +34,20 @@ def test_sgd_and_other_weights_have_no_limit():
     assert Recipe("sgd", 10).step_sizes(natural) == {"entry": 1, "log_threshold": 1}
 
 
-def test_the_limit_helps_lista_on_atoms_that_share_a_mean(unit_atoms, sparse_signals):
-    atoms = unit_atoms(48, 32) + 0.5
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_the_limit_saves_lista_from_a_rate_at_which_thresholds_run_away(
+    seed, unit_atoms, sparse_signals
+):
+    atoms = unit_atoms(48, 32, seed) + 0.5
     dictionary = lsalsa.Dictionary(atoms / np.linalg.norm(atoms, axis=1, keepdims=True), 0.02)
     signals = sparse_signals(dictionary.atoms, 3000)
     codes = lsalsa.solve(dictionary, signals).codes
 
     def error(**options):
         encoder = lsalsa.make_encoder("lista", dictionary, 1)
-        options |= {"optimizer": "soap", "learning_rate": 2, "max_steps": 300, "epochs": 1}
+        # Near a rate of 2, rounding decides whether they do.
+        options |= {"optimizer": "soap", "learning_rate": 5, "max_steps": 300, "epochs": 1}
         lsalsa.train(encoder, signals, codes, **options)
         return np.linalg.norm(encoder.encode(signals) - codes)
 
-    assert error() < 0.8 * error(threshold_step=None)
+    assert error() < 0.5 * error(threshold_step=None)
