@@ -2,6 +2,7 @@ import shutil
 from dataclasses import replace
 
 import pandas as pd
+import pytest
 
 from lsalsa.report.collect import collect
 from lsalsa.report.pages.findings import findings
@@ -23,6 +24,24 @@ def test_an_earlier_releases_results_do_not_count_beside_current_ones(synthetic)
     leads = [" ".join(point.lead for point in findings(some)) for some in ([old], [new, old])]
     assert "On old, LSALSA beats LISTA" in leads[0] and "wins 4 of 4" in leads[0]
     assert "On old" not in leads[1] and "wins 6 of 6" in leads[1]
+
+
+@pytest.mark.parametrize(
+    ("training", "caveat"),
+    [
+        ({}, None),
+        ({"gains": {("lista_fixed", 1): 0.1}, "starts": {("lista_fixed", 5): 1}}, (2, 0)),
+        ({"gains": {("lsalsa", 5): 0.1}}, (0, 1)),
+        ({"gains": {("lista", 1): 0.1}, "starts": {("lista", 5): 1}}, None),
+    ],
+)
+def test_a_count_of_wins_says_where_the_losers_training_fell_short(synthetic, training, caveat):
+    errors = {"lsalsa": 0.1, "lista": 0.04, "lista_fixed": 0.2}
+    curves = {method: lambda _, e=error: e for method, error in errors.items()}
+    results = synthetic(curves=curves, **training).results()
+    (point,) = (point for point in findings([results]) if "wins 2 of 4" in point.lead)
+    ending = "in {} of its wins, and in {} of its 2 clear defeats."
+    assert point.text.endswith(ending.format(*caveat) if caveat else "0 of 2 against lista.")
 
 
 def test_theorem_2_is_checked_on_every_seed(synthetic, tmp_path):

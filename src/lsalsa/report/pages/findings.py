@@ -68,18 +68,33 @@ def _cost(results: Results) -> Iterator[Point]:
 
 
 def _lsalsa(experiments: Sequence[Results]) -> Iterator[Point]:
-    parts, total, won = [], 0, 0
+    parts, outcomes, unsettled = [], Counter[Verdict](), Counter[Verdict]()
     for rival in ("fista", "salsa", "lista_fixed", "lista"):
-        ratios = [each.ratio("lsalsa", t, rival, t) for each in experiments for t in each.depths]
-        if verdicts := [below(ratio, 1) for ratio in ratios if ratio.known]:
-            wins = verdicts.count(Verdict.HOLDS)
-            total, won = total + len(verdicts), won + wins
-            parts.append(f"{wins} of {len(verdicts)} against {rival}")
-    if parts:
-        yield Point(
-            f"lsalsa wins {won} of {total} comparisons with the paper's baselines.",
-            f"A win is a clearly lower RMSE at the same depth: {listing(parts)}.",
+        if matches := [match for each in experiments for match in _matches(each, rival)]:
+            verdicts = [verdict for verdict, _ in matches]
+            outcomes.update(verdicts)
+            unsettled.update(verdict for verdict, loser_is_short in matches if loser_is_short)
+            parts.append(f"{verdicts.count(Verdict.HOLDS)} of {len(verdicts)} against {rival}")
+    if not parts:
+        return
+    text = f"A win is a clearly lower RMSE at the same depth: {listing(parts)}."
+    if unsettled:
+        text += (
+            f" The loser has stalled or not converged in {unsettled[Verdict.HOLDS]} of its wins, "
+            f"and in {unsettled[Verdict.FAILS]} of its {outcomes[Verdict.FAILS]} clear defeats."
         )
+    won, total = outcomes[Verdict.HOLDS], outcomes.total()
+    yield Point(f"lsalsa wins {won} of {total} comparisons with the paper's baselines.", text)
+
+
+def _matches(results: Results, rival: str) -> Iterator[tuple[Verdict, bool]]:
+    """At each depth, whether LSALSA wins, and whether the loser's training fell short."""
+    short = {*results.unfinished, *results.stalled} if results.is_checked else set()
+    for depth in results.depths:
+        if (ratio := results.ratio("lsalsa", depth, rival, depth)).known:
+            verdict = below(ratio, 1)
+            loser = {Verdict.HOLDS: rival, Verdict.FAILS: "lsalsa"}.get(verdict)
+            yield verdict, (loser, depth) in short
 
 
 def _separation(experiments: Sequence[Results]) -> Iterator[Point]:
