@@ -97,7 +97,10 @@ class Encoder(nn.Module):
         return {}
 
     def deepened(self, depth: int) -> Self:
-        """A deeper encoder that gives about the same codes, to train on from."""
+        """A deeper encoder to train on from.
+
+        It gives about the same codes if the layers take small steps. Trained ones need not.
+        """
         raise NotImplementedError
 
     def deepened_gently(self, depth: int) -> Self | None:
