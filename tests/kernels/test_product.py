@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numba.core.codegen import get_host_cpu_features
 
 import lsalsa
-from lsalsa.kernels import threads
+from lsalsa.kernels import product, threads
 from lsalsa.kernels.product import add_product, aligned_zeros, pack
 from lsalsa.kernels.vectors import VECTOR_BYTES
 
@@ -81,3 +81,36 @@ def test_kernels_are_right_on_narrower_vectors(fresh_python, tmp_path, cpu, feat
         pytest.skip(f"this {platform.machine()} processor cannot run AVX2")
     target = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}
     assert fresh_python(ON_ANOTHER_CPU, NUMBA_CACHE_DIR=str(tmp_path), **target).strip() == tile
+
+
+native = pytest.mark.skipif(not product.HAS_BFLOAT16, reason="needs AVX512-BF16 or AMX")
+
+
+def whole_numbers(*shape):
+    """bfloat16 holds them exactly, and float32 their sums."""
+    return np.random.default_rng(shape).integers(-99, 100, shape).astype(np.float32)
+
+
+@native
+@given(rows=st.integers(1, 70), inner=st.integers(1, 110), width=st.integers(1, 140))
+def test_a_product_of_bfloat16_is_exact_at_every_edge(rows, inner, width):
+    left, matrix = whole_numbers(rows + 1, inner), whole_numbers(inner, width)
+    out = aligned_zeros(rows + 1, width, left)
+    expected = out.copy() + 1
+    expected[:rows, :width] += left[:rows] @ matrix
+    out += 1
+    add_product(product.to_bfloat16(left), product.pack_bfloat16(matrix), out, rows, width)
+    np.testing.assert_array_equal(out, expected)
+
+
+@native
+@given(pairs=st.integers(1, 24), width=st.integers(1, 140))
+def test_outer_products_of_bfloat16_are_exact_at_every_edge(pairs, width):
+    left, right, out = (aligned_zeros(n, width, np.empty(0, "f4")) for n in (48, 48, width))
+    left[:, :width], right[:, :width] = whole_numbers(2, 48, width)
+    halves = np.zeros((2, pairs, 2 * left.shape[1]), np.uint16)
+    product.pair_rows(left, halves[0])
+    product.pair_rows(right, halves[1])
+    out += 1
+    product.add_outer_products(*halves, out, width)
+    np.testing.assert_array_equal(out, 1 + left[: 2 * pairs, :width].T @ right[: 2 * pairs])

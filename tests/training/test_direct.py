@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import lsalsa
-from lsalsa.kernels.vectors import HAS_BFLOAT16
+from lsalsa.kernels.product import HAS_BFLOAT16
 from lsalsa.training import direct, trainer
 from lsalsa.training.fused import EXACT, Slopes, run_batched
 from lsalsa.training.module import EncoderModule

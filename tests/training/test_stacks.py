@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import lsalsa
-from lsalsa.kernels.vectors import HAS_BFLOAT16
+from lsalsa.kernels.product import HAS_BFLOAT16
 from lsalsa.progress import Checkpoint
 from lsalsa.training import passes
 from lsalsa.training.fused import Slopes, run_batched, run_stack

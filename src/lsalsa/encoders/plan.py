@@ -28,9 +28,8 @@ from lsalsa import arrays
 from lsalsa.arrays import Array
 from lsalsa.errors import InputError
 from lsalsa.kernels.layers import run_layers
-from lsalsa.kernels.product import aligned_zeros, pack, pack_bfloat16, to_bfloat16
+from lsalsa.kernels.product import HAS_BFLOAT16, aligned_zeros, pack, pack_bfloat16, to_bfloat16
 from lsalsa.kernels.threads import map_rows
-from lsalsa.kernels.vectors import HAS_BFLOAT16
 
 Weight: TypeAlias = float | Tensor
 

@@ -2,12 +2,22 @@
 
 import numpy as np
 
+from lsalsa.kernels import amx
 from lsalsa.kernels.compiling import kernel
-from lsalsa.kernels.vectors import TILE_ROWS, TILE_VECTORS, VECTOR_BYTES, tile
+from lsalsa.kernels.vectors import (
+    FEATURES,
+    TILE_ROWS,
+    TILE_VECTORS,
+    VECTOR_BYTES,
+    aligned_zeros,
+    tile,
+)
 
 #: Rows that go through all layers together: their state stays in the L2 cache at a few hundred
 #: atoms, and at thousands they amortise reading the matrix.
 BLOCK_ROWS = 16 * TILE_ROWS
+#: Whether products of bfloat16 can be had, and are the faster ones.
+HAS_BFLOAT16 = amx.claim() if amx.HAS_AMX else "+avx512bf16" in FEATURES and "+avx512f" in FEATURES
 
 _tall1, _tall2, _tall3, _tall4 = (tile(TILE_ROWS, width) for width in (1, 2, 3, 4))
 _flat1, _flat2, _flat3, _flat4 = (tile(1, width) for width in (1, 2, 3, 4))
@@ -15,19 +25,6 @@ _outer1, _outer2, _outer3, _outer4 = (tile(TILE_ROWS, width, True) for width in 
 _outer_row1, _outer_row2, _outer_row3, _outer_row4 = (
     tile(1, width, True) for width in (1, 2, 3, 4)
 )
-
-
-@kernel
-def aligned_zeros(n_rows: int, width: int, like: np.ndarray) -> np.ndarray:
-    """Zeros of ``like``'s type whose rows start on vector boundaries.
-
-    Each row is an odd number of vectors long, so that a column spreads over the cache's sets.
-    """
-    lanes = VECTOR_BYTES // like.itemsize
-    padded = ((width + lanes - 1) // lanes | 1) * lanes
-    raw = np.zeros(n_rows * padded + lanes, like.dtype)
-    skip = (lanes - np.intp(raw.ctypes.data) // like.itemsize % lanes) % lanes
-    return raw[skip : skip + n_rows * padded].reshape(n_rows, padded)
 
 
 def pack(matrix: np.ndarray) -> np.ndarray:
@@ -45,18 +42,18 @@ def pack(matrix: np.ndarray) -> np.ndarray:
 
 def pack_bfloat16(matrix: np.ndarray) -> np.ndarray:
     """``pack`` of a float32 ``matrix``, with each two of its rows in one, entry beside entry."""
-    rounded = to_bfloat16(np.ascontiguousarray(matrix.T))
-    return pack(rounded.view(np.uint32).T).view(np.uint16)
+    pairs = to_bfloat16(np.ascontiguousarray(matrix.T)).view(np.uint32).T
+    unit = 2 * amx.SIDE if amx.HAS_AMX else 2
+    return pack(pairs[: (len(matrix) + -len(matrix) % unit) // 2]).view(np.uint16)
 
 
 @kernel
 def to_bfloat16(rows: np.ndarray) -> np.ndarray:
-    """The bits of float32 ``rows``, rounded to nearest even, and padded to an even width."""
+    """The bits of float32 ``rows``, rounded to nearest even, in rows of ``aligned_zeros``."""
     count, width = rows.shape
-    rounded = np.empty((count, width + width % 2), np.uint16)
+    rounded = aligned_zeros(count, width, np.empty(0, np.uint16))
     bits = rows.view(np.uint32)
     for i in range(count):
-        rounded[i, -1] = 0
         for j in range(width):
             nearest = np.uint32(bits[i, j] + np.uint32(0x7FFF) + (bits[i, j] >> 16 & 1)) >> 16
             rounded[i, j] = nearest if rows[i, j] == rows[i, j] else 0x7FC0
@@ -68,6 +65,8 @@ def add_product(
     left: np.ndarray, panels: np.ndarray, out: np.ndarray, n_rows: int, width: int
 ) -> None:
     """``out[:n_rows, :width] += left[:n_rows] @ matrix``; ``out`` is from ``aligned_zeros``."""
+    if amx.took_product(left, panels, out, n_rows, width):
+        return
     lanes = VECTOR_BYTES // out.itemsize
     whole = n_rows - n_rows % TILE_ROWS
     for index in range(len(panels)):
@@ -99,6 +98,8 @@ def add_outer_products(left: np.ndarray, right: np.ndarray, out: np.ndarray, wid
 
     ``right`` and ``out`` are from ``aligned_zeros``. Operands in bfloat16 come from ``pair_rows``.
     """
+    if amx.took_outer_products(left, right, out, width):
+        return
     lanes = VECTOR_BYTES // out.itemsize
     whole = len(out) - len(out) % TILE_ROWS
     for column in range(0, width, TILE_VECTORS * lanes):

@@ -7,25 +7,40 @@ time repacking the same small matrix. LLVM lowers these vectors to whatever the 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
+from lsalsa.kernels.compiling import kernel
+
 #: Callers omit an intrinsic's first parameter, the typing context, which Numba's types miss.
 typed_intrinsic: Callable[..., Any] = intrinsic
 _CHOSEN = vars(config)["CPU_FEATURES"]
-_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
-VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
+FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
+VECTOR_BYTES = 64 if "+avx512f" in FEATURES else 32 if "+avx" in FEATURES else 16
 #: A tile of 6 × 4 sums needs 32 registers; x86 before AVX-512 has 16.
 TILE_ROWS = 6
-TILE_VECTORS = 2 if "+sse" in _FEATURES and "+avx512f" not in _FEATURES else 4
-HAS_BFLOAT16 = "+avx512bf16" in _FEATURES and "+avx512f" in _FEATURES
+TILE_VECTORS = 2 if "+sse" in FEATURES and "+avx512f" not in FEATURES else 4
 #: NumPy has no bfloat16, so an array of them is one of their bits.
 _BFLOAT16 = types.uint16
 # At once, since a new kernel may take in assembly from a cached one, and LLVM would then abort.
 binding.initialize_native_asmparser()
+
+
+@kernel
+def aligned_zeros(n_rows: int, width: int, like: np.ndarray) -> np.ndarray:
+    """Zeros of ``like``'s type whose rows start on vector boundaries.
+
+    Each row is an odd number of vectors long, so that a column spreads over the cache's sets.
+    """
+    lanes = VECTOR_BYTES // like.itemsize
+    padded = ((width + lanes - 1) // lanes | 1) * lanes
+    raw = np.zeros(n_rows * padded + lanes, like.dtype)
+    skip = (lanes - np.intp(raw.ctypes.data) // like.itemsize % lanes) % lanes
+    return raw[skip : skip + n_rows * padded].reshape(n_rows, padded)
 
 
 class Emitter:

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from lsalsa.encoders.base import Encoder, soft
 from lsalsa.encoders.plan import Plan, has_kernels
-from lsalsa.kernels.vectors import HAS_BFLOAT16
+from lsalsa.kernels.product import HAS_BFLOAT16
 from lsalsa.training.passes import open_leak, padded, padded_zeros, passes_for
 
 
