@@ -31,6 +31,7 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-bench
 	python -m benchmarks.inference
+	python -m benchmarks.precision
 	python -m benchmarks.training
 	python -m benchmarks.peers
 	python -m benchmarks.libraries

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,6 @@ from torch import Tensor
 import lsalsa
 from benchmarks.measure import extra_megabytes, peak_flops, publish, race
 from benchmarks.problems import PROBLEMS
-from lsalsa.encoders.base import Precision
-from lsalsa.evaluation.quality import relative_error
 
 DEPTH, SIGNALS = 5, 90_000
 METHODS = ("ista", "fista", "salsa", "lista", "lsalsa", "salsa_plus", "lsalsa_plus")
@@ -70,29 +67,6 @@ def growth(dictionary: lsalsa.Dictionary, signals: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def precisions() -> pd.DataFrame:
-    """``lsalsa_plus`` in bfloat16 beside float32. At 2048 atoms it is not trained."""
-    rows = []
-    for name, count in (("digits-100", SIGNALS), ("photos-256", 18_000), ("mixture-2048", 384)):
-        problem = PROBLEMS[name]
-        dictionary, signals = problem.dictionary, problem.signals("test", count)
-        is_large = dictionary.n_atoms > 256
-        encoder = lsalsa.make_encoder("lsalsa_plus", dictionary) if is_large else problem.trained
-        calls = {p: partial(encoder.encode, signals, precision=p) for p in get_args(Precision)}
-        seconds, optimal = race(calls, repeats=9), lsalsa.solve(dictionary, signals).codes
-        rows += [
-            {
-                "problem": name,
-                "precision": precision,
-                "signals_per_second": round(count / seconds[precision]),
-                "times_float32": seconds["float32"] / seconds[precision],
-                "relative_error": relative_error(call(), optimal),
-            }
-            for precision, call in calls.items()
-        ]
-    return pd.DataFrame(rows)
-
-
 def _bytes_from(call: Callable[[], np.ndarray]) -> int:
     return call().nbytes
 
@@ -102,7 +76,6 @@ def main() -> None:
     signals = problem.signals("test", SIGNALS)
     publish("inference", speed(problem.dictionary, signals))
     publish("growth", growth(problem.dictionary, signals))
-    publish("precision", precisions())
 
 
 if __name__ == "__main__":

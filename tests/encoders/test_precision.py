@@ -1,5 +1,7 @@
 """Products in bfloat16, against the same roundings made by torch."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -7,9 +9,10 @@ import torch
 import lsalsa
 from lsalsa.encoders import plan
 from lsalsa.encoders.base import soft
+from lsalsa.kernels import amx
 from lsalsa.kernels.product import to_bfloat16
 
-native = pytest.mark.skipif(not plan.HAS_BFLOAT16, reason="needs AVX512-BF16")
+native = pytest.mark.skipif(not plan.HAS_BFLOAT16, reason="needs AVX512-BF16 or AMX")
 
 
 def rounded(values):
@@ -68,6 +71,29 @@ def test_a_precision_that_does_not_apply_is_refused(single, signals):
         encoder.encode(signals, precision="float16")
     with pytest.raises(lsalsa.InputError, match="exact codes are float64"):
         lsalsa.encode(encoder, signals, exact=True, precision="bfloat16")
+
+
+@native
+def test_a_code_does_not_depend_on_its_batch(single, signals):
+    encode = partial(lsalsa.make_encoder("lsalsa_plus", single).encode, precision="bfloat16")
+    for count in (1, 17, 40):
+        np.testing.assert_array_equal(encode(signals[3 : 3 + count]), encode(signals)[3:][:count])
+
+
+WITHOUT_PERMISSION = """
+import numpy as np
+from lsalsa.kernels import amx
+amx._TILE_DATA = 99
+import lsalsa
+encoder = lsalsa.make_encoder("salsa", lsalsa.Dictionary(np.eye(3), 0.01))
+signals = np.full((2, 3), 1 / 3)
+print(np.array_equal(encoder.encode(signals, precision="bfloat16"), encoder.encode(signals)))
+"""
+
+
+@pytest.mark.skipif(not amx.HAS_AMX, reason="needs AMX")
+def test_float32_serves_where_the_system_refuses_amx(fresh_python):
+    assert fresh_python(WITHOUT_PERMISSION) == "True\n"
 
 
 PRODUCT = """
