@@ -119,6 +119,8 @@ def work_ahead(params: Params, files: Artifacts, method: str, depth: int) -> Ite
         return
     later = cells[cells.index((method, depth)) :]
     waiting = [work for cell in later for work in _seeds_of(params, files, *cell)][1:]
+    # The methods advance together, or the last one's depths would be left to a single core.
+    waiting.sort(key=lambda work: work.depth)
     while ready := next(filter(_is_ready, waiting), None):
         waiting.remove(ready)
         # A cell that fails does so again in its own stage, which says why.

@@ -166,6 +166,8 @@ class Final(Effort):
     doublings: Annotated[int, Field(ge=0, le=20)] = 0
     #: A doubling trains on from the last result for as long again, and does not start over.
     continues: bool = False
+    #: Such a doubling revives silent atoms if they cost more than a converged one may gain.
+    revives: bool = False
     #: A small gain counts as convergence only after so many of them.
     least_doublings: Annotated[int, Field(ge=0, le=20)] = 0
     #: How often the shortest schedule may run again at three times the learning rate.

@@ -1,14 +1,17 @@
 """The long training runs of one cell, each with a checkpoint of its own."""
 
 import copy
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lsalsa.encoders.base import Encoder
+from lsalsa.errors import InputError
 from lsalsa.pipeline.steps.trials import Trials
 from lsalsa.progress import Checkpoint
+from lsalsa.training.halving import CONVERGED_GAIN
 from lsalsa.training.search import Point
+from lsalsa.training.silence import silent_loss
 
 #: An encoder, with its history and its settings.
 Outcome = tuple[Encoder, dict[str, Any]]
@@ -32,6 +35,7 @@ class FinalRuns:
         past = shorter if cell.search.final.continues else None
         if past:
             encoder, recipe = copy.deepcopy(past[0]), cell.continuation(point, multiple)
+            recipe = replace(recipe, revive=self._needs_reviving(encoder))
         else:
             encoder, recipe = job.build(point), cell.recipe(point, cell.search.final, multiple)
         checkpoint = Checkpoint(self.folder / f"final-{len(self.runs)}.pt")
@@ -47,3 +51,15 @@ class FinalRuns:
         ended = {"steps": history["steps"], "state": run.state, "value": min(scores)}
         self.runs.append(settings | {"learning_rate": recipe.base_rate} | ended)
         return min(scores), (encoder, history | settings)
+
+    def _needs_reviving(self, encoder: Encoder) -> bool:
+        """Reviving disturbs the other atoms, so it must be worth as much as a doubling."""
+        cell = self.job.cell
+        has_targets = cell.encoder != "separator" and cell.method.loss != "objective"
+        if not (cell.search.final.revives and has_targets):
+            return False
+        signals, wanted = self.job.task.validation
+        try:
+            return silent_loss(encoder.encode(signals), wanted[:]) > CONVERGED_GAIN
+        except InputError:  # The codes overflowed.
+            return False
