@@ -8,6 +8,7 @@ import pytest
 
 import lsalsa
 from lsalsa.pipeline import ahead
+from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cells import Cell
 from lsalsa.pipeline.params import read_params
 from lsalsa.pipeline.steps import trials, tuning
@@ -217,6 +218,33 @@ def test_a_schedule_that_continues_trains_no_step_twice(halving, monkeypatch):
     assert ended["last_gain"] == pytest.approx(1 - ends[2] / ends[1])
 
 
+@pytest.mark.parametrize(
+    ("changes", "threshold", "expected"),
+    [
+        ({}, 1e3, True),
+        ({}, 1e-6, False),
+        ({"budgets.tiny.search.mixture.final.revives": False}, 1e3, False),
+        ({"methods.lista.loss": "objective"}, 1e3, False),
+    ],
+)
+def test_a_continuation_revives_only_silent_atoms(
+    changes, threshold, expected, halving, monkeypatch
+):
+    final = HALVING["final"] | {"continues": True, "revives": True, "doublings": 1}
+    halving.set({"run.depths": [1], "budgets.tiny.search.mixture.final": final}).set(changes)
+    fit, revived = trainer.fit, []
+
+    def watched(encoder, task, recipe, *given, **named):
+        revived.append(recipe.revive)
+        history = fit(encoder, task, recipe, *given, **named)
+        encoder.log_threshold.data.fill_(np.log(threshold))
+        return history
+
+    monkeypatch.setattr(trainer, "fit", watched)
+    halving.stages("search")
+    assert revived[:2] == [True, expected]
+
+
 def test_a_continuation_that_does_harm_is_no_convergence(halving):
     changes = {"run.depths": [1], "methods.lsalsa_plus.space.learning_rate": [100]}
     changes |= {"run.methods": ["lsalsa_plus"], "budgets.tiny.search.mixture.final.continues": True}
@@ -274,6 +302,14 @@ def test_a_larger_model_takes_one_thread_if_every_core_gets_a_cell(
     monkeypatch.setattr(ahead, "torch", pretended)
     halving.stage("search", "tiny", "lista", 1)
     assert asked == [threads, cores]
+
+
+def test_a_spare_core_takes_the_shallowest_waiting_cell(halving, monkeypatch):
+    halving.set({"run.methods": ["ista", "fista"]}).stages("codes")
+    monkeypatch.chdir(halving.root)
+    params = read_params(halving / "params.yaml")
+    made = ahead.work_ahead(params, Artifacts("tiny"), "ista", 3)
+    assert list(made) == ["tiny-ista-1", "tiny-fista-1", "tiny-fista-3"]
 
 
 def test_an_interrupted_continuation_ends_as_a_whole_one(halving, monkeypatch):
