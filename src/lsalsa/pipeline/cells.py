@@ -51,6 +51,13 @@ class Cell:
         return METHODS[self.encoder].learned
 
     @property
+    def has_targets(self) -> bool:
+        """Whether it is scored against target codes, not by the objective or the sources."""
+        return self.encoder != "separator" and not (
+            self.learned and self.method.loss == "objective"
+        )
+
+    @property
     def halves(self) -> bool:
         return self.learned and self.search.strategy == "halving"
 
@@ -127,13 +134,13 @@ class Cell:
             gradients=self.search.gradients,
         )
 
-    def continuation(self, point: Point, multiple: int) -> Recipe:
+    def continuation(self, point: Point, multiple: int, revive: bool = False) -> Recipe:
         """The second half of a final schedule that is ``multiple`` times as long."""
         whole, half = (self.recipe(point, self.search.final, n) for n in (multiple, multiple // 2))
         # With the same seed, it would begin with the same batches. No run's own seed is this high.
         seed = self.seed + (multiple << 32)
         rates = {name: getattr(whole, name) for name in _RATES}
-        return replace(half, **rates, seed=seed, revive=False)
+        return replace(half, **rates, seed=seed, revive=revive)
 
     def flops(self) -> float:
         """Of encoding one signal. Training on it costs about three times as much."""

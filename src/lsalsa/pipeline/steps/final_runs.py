@@ -1,7 +1,7 @@
 """The long training runs of one cell, each with a checkpoint of its own."""
 
 import copy
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +34,8 @@ class FinalRuns:
         job, cell = self.job, self.job.cell
         past = shorter if cell.search.final.continues else None
         if past:
-            encoder, recipe = copy.deepcopy(past[0]), cell.continuation(point, multiple)
-            recipe = replace(recipe, revive=self._needs_reviving(encoder))
+            encoder = copy.deepcopy(past[0])
+            recipe = cell.continuation(point, multiple, self._needs_reviving(encoder))
         else:
             encoder, recipe = job.build(point), cell.recipe(point, cell.search.final, multiple)
         checkpoint = Checkpoint(self.folder / f"final-{len(self.runs)}.pt")
@@ -55,8 +55,7 @@ class FinalRuns:
     def _needs_reviving(self, encoder: Encoder) -> bool:
         """Reviving disturbs the other atoms, so it must be worth as much as a doubling."""
         cell = self.job.cell
-        has_targets = cell.encoder != "separator" and cell.method.loss != "objective"
-        if not (cell.search.final.revives and has_targets):
+        if not (cell.search.final.revives and cell.has_targets):
             return False
         signals, wanted = self.job.task.validation
         try:
