@@ -51,11 +51,14 @@ class Cell:
         return METHODS[self.encoder].learned
 
     @property
+    def loss(self) -> str:
+        """A solver is tuned on the codes, whatever its method's setting."""
+        return self.method.loss if self.learned else "codes"
+
+    @property
     def has_targets(self) -> bool:
         """Whether it is scored against target codes, not by the objective or the sources."""
-        return self.encoder != "separator" and not (
-            self.learned and self.method.loss == "objective"
-        )
+        return self.encoder != "separator" and self.loss != "objective"
 
     @property
     def halves(self) -> bool:

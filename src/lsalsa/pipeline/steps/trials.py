@@ -124,6 +124,5 @@ def make_task(files: Artifacts, cell: Cell, n_validation: int) -> Task:
     if len(files.sources) == 1:
         training = [Subset(rows, files.usable(files.sources[0])) for rows in training]
     validation = [files.signals("validation")[held], files.codes("validation")[held]]
-    loss = cell.method.loss if cell.learned else "codes"
     used = slice(2 if cell.has_targets else 1)
-    return CODE_TASKS[loss](training[used], validation[used])
+    return CODE_TASKS[cell.loss](training[used], validation[used])
