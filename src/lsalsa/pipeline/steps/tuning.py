@@ -154,7 +154,7 @@ def _train_winner(
     leads = {kind: trial.point for kind, trial in best_points(trials).items()}
     return encoder, outcome | {
         "optimizer": cell.method.optimizer,
-        "score": "rmse" if cell.method.loss == "codes" or job.ridge else cell.method.loss,
+        "score": "rmse" if cell.loss == "codes" or job.ridge else cell.loss,
         "last_gain": winner.gain,
         "converged": winner.converged and not is_spoiled,
         "runs": train.runs,
