@@ -230,11 +230,11 @@ budgets:
          final: {steps: 300, doublings: 5, least_doublings: 3, continues: true, revives: true,
                  raises: 1, lowers: 2, epochs: 2, validation: 8192, seconds: null}}
       mixture:
-        {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: *small,
-         batch_layers: 1, trial: {steps: 30, epochs: 1, seconds: null},
-         final: {steps: 300, doublings: 3, least_doublings: 2, raises: 3, epochs: 2, validation: 1024,
-                 seconds: null},
-         deep: {beyond: 5, trials: 2, steps: 120}}
+        {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: &large [256],
+         batch_layers: 1, threshold_step: 0.12, trial: {steps: 30, epochs: 1, seconds: null},
+         final: {steps: 150, doublings: 5, least_doublings: 3, continues: true, revives: true,
+                 least_rate: 0.4, lifts: 3, raises: 1, epochs: 2, validation: 1024, seconds: null},
+         deep: {beyond: 5, trials: 2, steps: 120, batch_size: *small}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   long:
     data: {single: {<<: *patches}, mixture: {<<: *mixtures, per_source: 60000}}
@@ -245,9 +245,10 @@ budgets:
         {<<: *single, trials: 16, trial: {steps: 300, epochs: 1, seconds: null},
          final: {steps: 3000, doublings: 4, epochs: 4, validation: 20000, seconds: null}}
       mixture:
-        {<<: *mixture, trials: 10, batch_size: *small,
+        {<<: *mixture, trials: 10, batch_size: *large, threshold_step: 0.12,
          trial: {steps: 100, epochs: 1, seconds: null},
-         final: {steps: 1500, doublings: 4, raises: 3, epochs: 4, validation: 2450, seconds: null}}
+         final: {steps: 1500, doublings: 4, least_rate: 0.4, lifts: 3, raises: 1, epochs: 4,
+                 validation: 2450, seconds: null}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   paper:
     data:

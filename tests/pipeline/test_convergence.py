@@ -73,7 +73,8 @@ def test_a_longer_run_takes_smaller_steps_except_under_sgd(optimizer, share, hal
 @pytest.mark.parametrize(("warm", "fresh", "rate"), [(1, 1, 2), (1, 5, 4), (3, 2, 4), (5, 1, 5)])
 def test_a_warm_start_gets_a_bold_rate_and_half_the_run_behind_it(warm, fresh, rate):
     search = SimpleNamespace(final=SimpleNamespace(doublings=5))
-    cell = SimpleNamespace(search=search, space=lambda: {"learning_rate": [1, 2, 3, 4, 5]})
+    space = {"learning_rate": [1, 2, 3, 4, 5]}
+    cell = SimpleNamespace(search=search, least_rate=0, space=lambda: space)
     done = [
         Trial({"learning_rate": warm, trials.WARM: 1}, "complete", [1], 0),
         Trial({"learning_rate": fresh}, "complete", [1.5], 0),
@@ -278,16 +279,41 @@ def test_a_shallow_cell_tries_a_higher_rate_and_a_deep_one_gets_one_short_run(ha
     assert "not doubled†" in (halving / "reports/experiments/tiny/README.md").read_text()
 
 
-def test_a_shallow_cell_tries_a_lower_alpha_and_a_deep_one_does_not(halving):
-    changes = {"deep": {"beyond": 1, "trials": 1, "steps": 5}, "final.lowers": 1}
+@pytest.mark.parametrize(("rule", "factor"), [("lowers", 0.25), ("lifts", 8)])
+def test_a_shallow_cell_tries_another_alpha_and_a_deep_one_does_not(rule, factor, halving):
+    changes = {"deep": {"beyond": 1, "trials": 1, "steps": 5}, f"final.{rule}": 1}
     halving.set({f"budgets.tiny.search.mixture.{key}": each for key, each in changes.items()})
     halving.set({"run.methods": ["lista"]}).stages("report")
-    first, lowered = (
+    first, second = (
         np.array(run["alpha"].split(" / "), float)
         for run in outcome(halving, "lista-1")["runs"][:2]
     )
-    assert lowered == pytest.approx(first / 4, 1e-3)
+    assert second == pytest.approx(factor * first, 1e-3)
     assert len(outcome(halving, "lista-3")["runs"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "depth", "rates"),
+    [("soap", 1, [1.2, 2.4]), ("sgd", 1, [0.01, 2.4]), ("soap", 3, [0.01, 2.4])],
+)
+def test_a_finalist_starts_at_the_least_rate_unless_deep_or_under_sgd(
+    optimizer, depth, rates, halving
+):
+    changes = {"deep": {"beyond": 1, "trials": 1, "steps": 5}, "final.least_rate": 1.2}
+    halving.set({f"budgets.tiny.search.mixture.{key}": each for key, each in changes.items()})
+    params = read_params(halving.set({"methods.lista.optimizer": optimizer}) / "params.yaml")
+    job = SimpleNamespace(cell=Cell.of(params, "lista", depth, {"ink": 0.1, "photo": 0.1}, (8, 4)))
+    for chosen, rate in zip((0.01, 2.4), rates, strict=True):
+        (found,) = choose_finalists(job, [Trial({"learning_rate": chosen}, "complete", [1], 0)], 0)
+        assert found.point["learning_rate"] == rate
+
+
+@pytest.mark.parametrize(("own", "size"), [({}, 32), ({"batch_size": [8]}, 8)])
+def test_a_deep_cell_may_have_a_batch_of_its_own(own, size, halving):
+    deep = {"beyond": 5, "trials": 1, "steps": 5} | own
+    params = read_params(halving.set({"budgets.tiny.search.mixture.deep": deep}) / "params.yaml")
+    cells = [Cell.of(params, "lista", depth, {"ink": 1, "photo": 1}, (8, 4)) for depth in (5, 6)]
+    assert [cell.space()["batch_size"] for cell in cells] == [[32], [size]]
 
 
 @pytest.mark.parametrize(("cores", "most", "threads"), [(2, 720, 1), (3, 720, 3), (2, 719, 2)])

@@ -133,10 +133,22 @@ def test_every_sources_alpha_is_lowered_while_that_gains(lowers, tried, kept):
     assert runs == [*((alpha, 2 * alpha, 3, 1) for alpha in tried), (kept, 2 * kept, 3, 2)]
 
 
-def test_a_warm_start_has_no_alpha_to_lower():
+@pytest.mark.parametrize(("lifts", "tried", "kept"), [(0, 1, 0), (1, 2, 1), (5, 4, 2)])
+def test_alpha_and_mu_are_lifted_together_while_that_gains(lifts, tried, kept):
+    path, runs = [(1, 3), (8, 12), (64, 48), (512, 192)], []
+
+    def train(point, multiple, shorter):
+        runs.append((point["alpha.ink"], point["mu"]))
+        return {1: 10, 8: 9, 64: 8, 512: 7.95}[point["alpha.ink"]] / multiple, None
+
+    converge([Finalist({"alpha.ink": 1, "mu": 3}, "")], train, 1, lifts=lifts)
+    assert runs == [*path[:tried], path[kept]]
+
+
+def test_a_warm_start_has_no_alpha_to_change():
     runs = []
     warm = Finalist({"learning_rate": 1, "warm": 1}, "warm")
-    converge([warm], lambda point, *_: (runs.append(point) or 1, None), 0, lowers=2)
+    converge([warm], lambda point, *_: (runs.append(point) or 1, None), 0, lowers=2, lifts=2)
     assert runs == [warm.point]
 
 

@@ -72,6 +72,11 @@ class Cell:
         return max(final.least_doublings, final.doublings * is_slow)
 
     @property
+    def least_rate(self) -> float:
+        """Of a finalist. SGD's rate is absolute, so no one bound would suit it."""
+        return 0 if self.method.optimizer == "sgd" else self.search.final.least_rate
+
+    @property
     def suspect_gain(self) -> float:
         """A doubling that gains less may have had too high a rate. SGD's never falls by itself."""
         if self.method.optimizer == "sgd":

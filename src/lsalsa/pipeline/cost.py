@@ -91,7 +91,8 @@ def final_lengths(cell: Cell) -> int:
     """
     final = cell.search.final
     longest = 2**final.doublings
-    return (longest if final.continues else 2 * longest - 1) + final.raises + final.lowers
+    repeats = final.raises + final.lowers + final.lifts
+    return (longest if final.continues else 2 * longest - 1) + repeats
 
 
 def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:

@@ -174,6 +174,10 @@ class Final(Effort):
     raises: Annotated[int, Field(ge=0)] = 0
     #: How often, before that, it may run again from a quarter of α.
     lowers: Annotated[int, Field(ge=0)] = 0
+    #: And how often from eight times α and four times μ.
+    lifts: Annotated[int, Field(ge=0)] = 0
+    #: A finalist's learning rate starts no lower, whatever its short trials chose.
+    least_rate: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0
     #: If a warm start wins and has stalled, the fresh start trains on until it has converged too.
     restarts: bool = False
     #: Signals to judge it on, if not the trials'.
@@ -186,6 +190,7 @@ class Deep(Section):
     beyond: Count
     trials: Count
     steps: Count
+    batch_size: Some[Count] | None = None
 
 
 class Search(Section):
@@ -209,9 +214,12 @@ class Search(Section):
         """What applies to a cell of this depth."""
         if not self.deep or depth <= self.deep.beyond:
             return self
-        once = dict.fromkeys(("doublings", "raises", "lowers"), 0)
+        once = dict.fromkeys(("doublings", "raises", "lowers", "lifts", "least_rate"), 0)
         final = self.final.model_copy(update=once | {"steps": self.deep.steps, "seconds": None})
-        return self.model_copy(update={"trials": self.deep.trials, "final": final})
+        sizes = self.deep.batch_size or self.batch_size
+        return self.model_copy(
+            update={"trials": self.deep.trials, "final": final, "batch_size": sizes}
+        )
 
 
 class Timing(Section):

@@ -5,7 +5,7 @@ again, until that gains little or it falls behind.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeAlias, TypeVar
 
@@ -15,8 +15,10 @@ from lsalsa.training.search import Point, Space, Trial
 CONVERGED_GAIN = 0.03
 #: A finalist whose first run ends this many times behind the leader's gets no second.
 _BEHIND = 1.25
-#: The factors that lower α and raise a learning rate, and the gain for which either is kept.
-_LOWER, _RAISE, _WORTH_KEEPING = 0.25, 3, 0.01
+#: Factors on a finalist's settings. μ must rise with α, or a SALSA's threshold silences its atoms.
+_LOWER, _LIFT, _RAISE = {"alpha": 0.25}, {"alpha": 8, "mu": 4}, {"learning_rate": 3}
+#: The gain for which such a change is kept.
+_WORTH_KEEPING = 0.01
 T = TypeVar("T")
 #: From a point, a multiple of the shortest schedule and what the shorter ones made, which it may
 #: go on from, to a score and what this one made.
@@ -102,19 +104,20 @@ def converge(
     doublings: int,
     raises: int = 0,
     lowers: int = 0,
+    lifts: int = 0,
 ) -> Finalist[T]:
-    """The best of them. Each may have α lowered ``lowers`` times, and its rate raised ``raises``.
+    """The best of them. Each may have its α lowered or lifted, and its rate raised, so many times.
 
-    A trial of a few dozen steps favours thresholds that start as high as they will end, and can
-    favour a tenth of the rate that suits a longer run.
+    A trial of a few dozen steps can favour an α far from the one that suits a longer run, and a
+    tenth of the rate.
     """
     running = list(finalists)
     for level in range(doublings + 1):
         for each in running:
             _lengthen(each, train, 2**level)
             if level == 0:
-                _scale(each, train, "alpha", _LOWER, lowers)
-                _scale(each, train, "learning_rate", _RAISE, raises)
+                for factors, times in ((_LOWER, lowers), (_LIFT, lifts), (_RAISE, raises)):
+                    _scale(each, train, factors, times)
         leader = min(finalists, key=lambda each: each.score)
         running = [
             each
@@ -124,11 +127,13 @@ def converge(
     return leader
 
 
-def _scale(finalist: Finalist[T], train: Train[T], setting: str, factor: float, times: int) -> None:
-    """Repeat the shortest schedule with ``setting`` scaled, for every source, while that helps."""
-    names = [name for name in finalist.point if name.partition(".")[0] == setting]
-    for _ in range(times if names else 0):
-        point = finalist.point | {name: factor * finalist.point[name] for name in names}
+def _scale(
+    finalist: Finalist[T], train: Train[T], factors: Mapping[str, float], times: int
+) -> None:
+    """Repeat the shortest schedule with settings scaled, for every source, while that helps."""
+    own = {name: by for name in finalist.point if (by := factors.get(name.partition(".")[0]))}
+    for _ in range(times if own else 0):
+        point = finalist.point | {name: by * finalist.point[name] for name, by in own.items()}
         score, result = train(point, 1, None)
         if score >= (1 - _WORTH_KEEPING) * finalist.score:
             return

@@ -83,6 +83,9 @@ def choose_finalists(job: Trials, trials: list[Trial], inherited: int) -> list[F
     ]
     bar = _HOPELESS * min(map(rank, best.values()))[0]
     hopeful = [each for each in finalists if rank(best[each.kind])[0] <= bar]
+    for each in hopeful:
+        if _RATE in each.point:
+            each.point = each.point | {_RATE: max(each.point[_RATE], job.cell.least_rate)}
     return hopeful if job.cell.search.final.doublings else hopeful[:1]
 
 
