@@ -233,7 +233,7 @@ budgets:
         {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: &large [256],
          batch_layers: 1, threshold_step: 0.12, trial: {steps: 30, epochs: 1, seconds: null},
          final: {steps: 150, doublings: 5, least_doublings: 3, continues: true, revives: true,
-                 least_rate: 0.4, lifts: 3, raises: 1, epochs: 2, validation: 1024, seconds: null},
+                 least_rate: 0.4, lifts: 3, shrinks: 2, raises: 1, epochs: 2, validation: 1024, seconds: null},
          deep: {beyond: 5, trials: 2, steps: 120, batch_size: *small}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   long:
@@ -247,7 +247,7 @@ budgets:
       mixture:
         {<<: *mixture, trials: 10, batch_size: *large, threshold_step: 0.12,
          trial: {steps: 100, epochs: 1, seconds: null},
-         final: {steps: 1500, doublings: 4, least_rate: 0.4, lifts: 3, raises: 1, epochs: 4,
+         final: {steps: 1500, doublings: 4, least_rate: 0.4, lifts: 3, shrinks: 2, raises: 1, epochs: 4,
                  validation: 2450, seconds: null}}
     timing: {single: {<<: *timed}, mixture: {signals: 384, repeats: 3}}
   paper:

@@ -15,6 +15,7 @@ from lsalsa.pipeline.steps import trials, tuning
 from lsalsa.pipeline.steps.finalists import choose_finalists, restart, second_chance
 from lsalsa.training import trainer
 from lsalsa.training.halving import Finalist
+from lsalsa.training.recipe import Hardware
 from lsalsa.training.search import Trial
 
 HALVING = {
@@ -290,6 +291,33 @@ def test_a_shallow_cell_tries_another_alpha_and_a_deep_one_does_not(rule, factor
     )
     assert second == pytest.approx(factor * first, 1e-3)
     assert len(outcome(halving, "lista-3")["runs"]) == 1
+
+
+def test_only_a_shallow_fresh_start_with_a_learned_w_tries_a_tenth_of_it(halving):
+    changes = {"deep": {"beyond": 3, "trials": 1, "steps": 5}, "final.shrinks": 1}
+    halving.set({f"budgets.tiny.search.mixture.{key}": each for key, each in changes.items()})
+    halving.set({"run.methods": ["lsalsa", "lsalsa_symmetric"], "run.depths": [1, 3, 4]})
+    halving.stages("report")
+
+    def scales(cell, origin=None):
+        runs = outcome(halving, cell)["runs"]
+        return [run["w_scale"] for run in runs if run["from_depth"] == origin]
+
+    assert scales("lsalsa-1")[:2] == [1, 0.1]
+    assert set(scales("lsalsa-3", 1)) == set(scales("lsalsa_symmetric-1")) == {None}
+    assert [run["w_scale"] for run in outcome(halving, "lsalsa-4")["runs"]] == [None]
+
+
+@pytest.mark.parametrize("method", ["lista", "lista_cpss", "lsalsa", "lsalsa_plus"])
+def test_a_shrunk_start_differs_in_w_alone(method, halving):
+    dictionary = lsalsa.Dictionary(np.random.default_rng(0).normal(size=(8, 4)), 0.1)
+    cell = Cell.of(read_params(halving / "params.yaml"), method, 2, {"ink": 0.1}, (8, 4))
+    job = trials.Trials(cell, dictionary, None, None, Hardware("cpu"))
+    plain, shrunk = (
+        job.build({"alpha": 0.1} | more).state_dict() for more in ({}, {"w_scale": 0.1})
+    )
+    for name, weight in plain.items():
+        np.testing.assert_allclose(shrunk[name], weight * (0.1 if name == "entry" else 1))
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,7 @@ def test_trials_are_counted_as_in_the_papers_grids(tiny, name):
         ("lista", {"doublings": 4}, 31),
         ("lista", {"doublings": 4, "lowers": 2}, 33),
         ("lista", {"doublings": 4, "lifts": 3}, 34),
+        ("lista", {"doublings": 4, "shrinks": 2}, 33),
         ("lista", {"doublings": 4, "continues": True}, 16),
         ("lista_sgd", {"doublings": 6, "continues": True}, 64),
     ],

@@ -145,6 +145,18 @@ def test_alpha_and_mu_are_lifted_together_while_that_gains(lifts, tried, kept):
     assert runs == [*path[:tried], path[kept]]
 
 
+@pytest.mark.parametrize(("shrinks", "tried"), [(0, [1, 1]), (3, [1, 0.1, 0.01, 0.1])])
+def test_w_is_shrunk_while_that_gains(shrinks, tried):
+    runs = []
+
+    def train(point, multiple, shorter):
+        runs.append(round(point["w_scale"], 9))
+        return {1: 10, 0.1: 9, 0.01: 11}[runs[-1]] / multiple, None
+
+    converge([Finalist({"w_scale": 1}, "")], train, 1, shrinks=shrinks)
+    assert runs == tried
+
+
 def test_a_warm_start_has_no_alpha_to_change():
     runs = []
     warm = Finalist({"learning_rate": 1, "warm": 1}, "warm")

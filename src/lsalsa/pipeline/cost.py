@@ -91,7 +91,7 @@ def final_lengths(cell: Cell) -> int:
     """
     final = cell.search.final
     longest = 2**final.doublings
-    repeats = final.raises + final.lowers + final.lifts
+    repeats = final.raises + final.lowers + final.lifts + final.shrinks
     return (longest if final.continues else 2 * longest - 1) + repeats
 
 

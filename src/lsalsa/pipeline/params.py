@@ -176,6 +176,8 @@ class Final(Effort):
     lowers: Annotated[int, Field(ge=0)] = 0
     #: And how often from eight times α and four times μ.
     lifts: Annotated[int, Field(ge=0)] = 0
+    #: And how often from a tenth of W.
+    shrinks: Annotated[int, Field(ge=0)] = 0
     #: A finalist's learning rate starts no lower, whatever its short trials chose.
     least_rate: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0
     #: If a warm start wins and has stalled, the fresh start trains on until it has converged too.
@@ -214,7 +216,7 @@ class Search(Section):
         """What applies to a cell of this depth."""
         if not self.deep or depth <= self.deep.beyond:
             return self
-        once = dict.fromkeys(("doublings", "raises", "lowers", "lifts", "least_rate"), 0)
+        once = dict.fromkeys(("doublings", "raises", "lowers", "lifts", "shrinks", "least_rate"), 0)
         final = self.final.model_copy(update=once | {"steps": self.deep.steps, "seconds": None})
         sizes = self.deep.batch_size or self.batch_size
         return self.model_copy(

@@ -17,6 +17,9 @@ CONVERGED_GAIN = 0.03
 _BEHIND = 1.25
 #: Factors on a finalist's settings. μ must rise with α, or a SALSA's threshold silences its atoms.
 _LOWER, _LIFT, _RAISE = {"alpha": 0.25}, {"alpha": 8, "mu": 4}, {"learning_rate": 3}
+#: In a point: a factor on the W that the encoder starts from.
+W_SCALE = "w_scale"
+_SHRINK = {W_SCALE: 0.1}
 #: The gain for which such a change is kept.
 _WORTH_KEEPING = 0.01
 T = TypeVar("T")
@@ -105,18 +108,20 @@ def converge(
     raises: int = 0,
     lowers: int = 0,
     lifts: int = 0,
+    shrinks: int = 0,
 ) -> Finalist[T]:
-    """The best of them. Each may have its α lowered or lifted, and its rate raised, so many times.
+    """The best of them. So many times, each has α lowered or lifted, W shrunk, and its rate raised.
 
     A trial of a few dozen steps can favour an α far from the one that suits a longer run, and a
     tenth of the rate.
     """
     running = list(finalists)
+    changes = ((_LOWER, lowers), (_LIFT, lifts), (_SHRINK, shrinks), (_RAISE, raises))
     for level in range(doublings + 1):
         for each in running:
             _lengthen(each, train, 2**level)
             if level == 0:
-                for factors, times in ((_LOWER, lowers), (_LIFT, lifts), (_RAISE, raises)):
+                for factors, times in changes:
                     _scale(each, train, factors, times)
         leader = min(finalists, key=lambda each: each.score)
         running = [

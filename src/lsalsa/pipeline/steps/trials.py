@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import torch
 
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
@@ -17,6 +18,7 @@ from lsalsa.errors import InputError
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cells import Cell
 from lsalsa.signals.rows import Rows, Subset, detached
+from lsalsa.training.halving import W_SCALE
 from lsalsa.training.recipe import Hardware
 from lsalsa.training.saturation import source_task
 from lsalsa.training.search import Point, Proposal, Trial, middle
@@ -48,7 +50,17 @@ class Trials:
         encoder = make_encoder(cell.encoder, self.dictionary, cell.depth, **cell.options(point))
         if isinstance(encoder, Separator) and self.ridge:
             encoder.start_from(self.ridge)
+        if W_SCALE in point:
+            with torch.no_grad():
+                encoder.get_parameter("entry").mul_(point[W_SCALE])
         return encoder.to(device)
+
+    def shrinkable(self, point: Point) -> Point:
+        """``point`` with a factor on W, if it is a fresh start whose W the search may shrink."""
+        if WARM in point or not self.cell.search.final.shrinks:
+            return point
+        entry = dict(self.build(point).named_parameters()).get("entry")
+        return {W_SCALE: 1} | point if entry is not None and entry.requires_grad else point
 
     def settings(self, point: Point, trained: Encoder | None = None) -> dict[str, Any]:
         """A point as the report shows it. Training may have refined its α and μ."""
@@ -57,7 +69,7 @@ class Trials:
         return {
             "alpha": " / ".join(f"{value:.4g}" for value in options["alpha"]),
             **{name: options.get(name) for name in ("mu", "support")},
-            **{name: point.get(name) for name in self.cell.training},
+            **{name: point.get(name) for name in (*self.cell.training, W_SCALE)},
             "from_depth": origin and origin.depth,
         }
 

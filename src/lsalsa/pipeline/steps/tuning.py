@@ -130,7 +130,9 @@ def _train_winner(
         final, least = cell.search.final, 2**cell.least_doublings
         for each in entrants:
             each.least, each.suspect_gain = max(each.least, least), cell.suspect_gain
-        found = converge(entrants, train, final.doublings, final.raises, final.lowers, final.lifts)
+            each.point = job.shrinkable(each.point)
+        repeats = (final.raises, final.lowers, final.lifts, final.shrinks)
+        found = converge(entrants, train, final.doublings, *repeats)
         return min([*known, found], key=lambda each: each.score)
 
     finalists = [Finalist[Outcome](ranked[0].point, "")]
