@@ -306,6 +306,8 @@ def test_only_a_shallow_fresh_start_with_a_learned_w_tries_a_tenth_of_it(halving
     assert scales("lsalsa-1")[:2] == [1, 0.1]
     assert set(scales("lsalsa-3", 1)) == set(scales("lsalsa_symmetric-1")) == {None}
     assert [run["w_scale"] for run in outcome(halving, "lsalsa-4")["runs"]] == [None]
+    chosen = halving.table("hyperparameters").set_index(["method", "depth"])
+    assert chosen.w_scale["lsalsa", 1] == scales("lsalsa-1")[-1]
 
 
 @pytest.mark.parametrize("method", ["lista", "lista_cpss", "lsalsa", "lsalsa_plus"])

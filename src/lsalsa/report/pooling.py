@@ -20,6 +20,7 @@ _SETTINGS = (
     "decay",
     "batch_size",
     "from_depth",
+    "w_scale",
 )
 
 

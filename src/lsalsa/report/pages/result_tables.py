@@ -162,7 +162,7 @@ def hyperparameters(results: Results) -> Table:
 
     names = {"depth": "T", "alpha": "α", "mu": "μ", "learning_rate": "rate", "batch_size": "batch"}
     names |= {"validation_rmse": "RMSE", "initial_validation_rmse": "untrained"}
-    names |= {"from_depth": "from T"}
+    names |= {"from_depth": "from T", "w_scale": "factor on W"}
     table = results.hyperparameters.dropna(axis="columns", how="all")
     table = table.drop(columns=["last_gain", "converged", "seeds"], errors="ignore")
     rows = [
