@@ -136,6 +136,12 @@ class Results:
         """Every (method, depth) that was trained."""
         return [cell for cell in self.rows["hyperparameters"] if cell[0] in self.run["optimizers"]]
 
+    @cached_property
+    def contested_depths(self) -> list[int]:
+        """Without those that the learned methods end before, where a solver wins by default."""
+        reached = {depth for method, depth in self.learned if self.rmse(method, depth).known}
+        return [depth for depth in self.depths if depth in reached or not reached]
+
     def training(self, column: str, method: str, depth: int) -> float:
         return self.value(column, method, depth, "hyperparameters")
 

@@ -1,3 +1,4 @@
+import math
 import shutil
 from dataclasses import replace
 
@@ -6,6 +7,7 @@ import pytest
 
 from lsalsa.report.collect import collect
 from lsalsa.report.pages.findings import findings
+from lsalsa.report.summary import write_summary
 
 
 def test_variants_are_paired_by_optimiser(synthetic):
@@ -42,6 +44,24 @@ def test_a_count_of_wins_says_where_the_losers_training_fell_short(synthetic, tr
     (point,) = (point for point in findings([results]) if "wins 2 of 4" in point.lead)
     ending = "in {} of its wins, and in {} of its 2 clear defeats."
     assert point.text.endswith(ending.format(*caveat) if caveat else "0 of 2 against lista.")
+
+
+@pytest.mark.parametrize(
+    ("curves", "winner", "depth"),
+    [({"lista": lambda depth: 0.01 if depth == 1 else math.nan}, "lista", 1), ({}, "salsa", 5)],
+)
+def test_a_solver_does_not_win_where_the_learned_methods_have_ended(
+    synthetic, curves, winner, depth
+):
+    solvers = {"fista": lambda _: 0.2, "salsa": lambda _: 0.1}
+    made = synthetic(depths=(1, 5, 10), curves=solvers | curves)
+    closest, cost, *_ = findings([made.results()])
+    assert closest.lead.startswith(f"{winner} comes closest")
+    assert cost.lead.startswith(f"At T = {depth}, {winner} is")
+    made.report()
+    write_summary(made.root / "reports", [])
+    summary = (made.root / "reports/README.md").read_text()
+    assert summary.count("salsa; only solvers ran") == 2 * len(curves)
 
 
 def test_theorem_2_is_checked_on_every_seed(synthetic, tmp_path):

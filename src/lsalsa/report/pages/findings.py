@@ -37,7 +37,7 @@ def _cases(experiments: Sequence[Results]) -> str:
 
 
 def _winner(experiments: Sequence[Results]) -> Iterator[Point]:
-    races = [ranking(each, depth) for each in experiments for depth in each.depths]
+    races = [ranking(each, depth) for each in experiments for depth in each.contested_depths]
     races = [race for race in races if len(race) > 1]
     if not races:
         return
@@ -56,7 +56,7 @@ def _winner(experiments: Sequence[Results]) -> Iterator[Point]:
 
 
 def _cost(results: Results) -> Iterator[Point]:
-    depth = min(results.depths, key=lambda depth: abs(depth - 5), default=0)
+    depth = min(results.contested_depths, key=lambda depth: abs(depth - 5), default=0)
     if race := ranking(results, depth):
         rmse, method = race[0]
         time, exact = results.time(method, depth), results.time("optimal", 0)

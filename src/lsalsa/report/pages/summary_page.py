@@ -67,6 +67,8 @@ def _overview(experiments: Sequence[Results]) -> Table:
         if not race:
             return Cell(MISSING)
         error, method = race[0]
+        if depth not in results.contested_depths:
+            return Cell(number(error), f"{method}; only solvers ran")
         return Cell(number(error) + convergence.mark(results, method, depth), method)
 
     ran = sorted({depth for each in experiments for depth in each.depths})
