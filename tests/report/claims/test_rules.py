@@ -217,3 +217,15 @@ def test_every_statement_without_a_verdict_has_a_reason(synthetic, depths, reaso
     assert find(checked, "LISTA at T = 5$").reason == "the intervals allow both"
     assert {c.reason for c in checked if c.baseline == "as published"} == {"did not run"}
     assert overall.reason == "some depths did not run"
+
+
+@pytest.mark.parametrize(
+    ("deepest", "reason"), [(50, "the intervals allow both"), (3, "some depths did not run")]
+)
+def test_a_depth_has_not_run_until_lsalsa_has_run_there(check, deepest, reason):
+    def lsalsa(depth):
+        return 0.1 if depth <= deepest else math.nan
+
+    curves = {"lsalsa": lsalsa, "salsa": flat(0.11), "lsalsa_plus": flat(0.05)}
+    claim = check("catches up", "mnist_asirra", paper.depths("mnist_asirra"), **curves)
+    assert (claim.verdict, claim.reason) == (UNSURE, reason)

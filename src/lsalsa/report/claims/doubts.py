@@ -24,7 +24,12 @@ def with_doubts(
     """
     views = [check([replace(each, doubt=doubt) for each in experiments]) for doubt in Doubt]
     is_checked = all(each.is_checked for each in experiments)
-    ran = {(each.run["published"], depth) for each in experiments for depth in each.depths}
+    ran = {
+        (each.run["published"], depth)
+        for each in experiments
+        for depth in each.depths
+        if each.rmse("lsalsa", depth).known
+    }
     is_whole = all((name, depth) in ran for name in about for depth in paper.depths(name))
     claims = []
     for plain, seeded, trained, strict in zip(*views, strict=True):
