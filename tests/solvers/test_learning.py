@@ -203,3 +203,21 @@ def test_automatic_alpha_says_when_sparsity_costs_the_signal():
     with pytest.warns(InputWarning, match="unexplained.*times smaller") as caught:
         lsalsa.learn_dictionary(noise, 20, steps=8, batch_size=64)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("n_features", [10, 1024, 5000])
+def test_a_refit_is_one_pass_of_block_coordinate_descent(n_features):
+    rng = np.random.default_rng(0)
+    atoms, batch, codes = (
+        torch.tensor(rng.normal(size=shape))
+        for shape in ((70, n_features), (40, n_features), (40, 70))
+    )
+    atoms /= atoms.norm(dim=1, keepdim=True)
+    sums = atoms.new_zeros(70, 70), torch.zeros_like(atoms), atoms.new_zeros(70)
+    state = learning._State(atoms.clone(), *sums, alpha=0.1)
+    learning._refit_atoms(state, batch, codes)
+    usage = codes.square().sum(0)
+    for atom, used, weight in zip(atoms, codes.T, usage + 0.1 * usage.median(), strict=True):
+        atom += used @ (batch - codes @ atoms) / weight
+        atom /= atom.norm()
+    np.testing.assert_allclose(state.atoms, atoms, atol=1e-9)

@@ -27,6 +27,8 @@ _DEAD_AFTER = 8
 #: Atoms with a larger cosine are twins. They are given some steps to part by themselves.
 _TWIN_COSINE, _PART_EVERY = 0.999, 10
 _SAVE_EVERY = 20
+#: torch shares a larger update among its threads, and then waits milliseconds for a busy core.
+_ONE_THREAD_VALUES = 32_768
 
 
 @dataclass
@@ -199,16 +201,18 @@ def _refit_atoms(state: _State, batch: Tensor, codes: Tensor) -> None:
     atoms, usage = state.atoms, state.code_products.diagonal()
     # The damping keeps a rarely used atom from collapsing onto the one signal that used it.
     weights = usage + 0.1 * usage.median() + 1e-12
+    rows = max(1, _ONE_THREAD_VALUES // atoms.shape[1])
     for start in range(0, len(atoms), 64):
         span = slice(start, start + 64)
         products = state.code_products[span]
         misfit = torch.addmm(state.signal_products[span], products, atoms, alpha=-1)
-        for atom, error, weight, coupling in zip(
-            atoms[span], misfit, weights[span], products[:, span], strict=True
+        for index, (atom, error, weight, coupling) in enumerate(
+            zip(atoms[span], misfit, weights[span], products[:, span], strict=True)
         ):
             change = _moved(atom, error / weight, state.nonnegative) - atom
             atom += change
-            misfit.addr_(coupling, change, alpha=-1)
+            for later in range(index + 1, len(misfit), rows):
+                misfit[later : later + rows].addr_(coupling[later : later + rows], change, alpha=-1)
 
 
 def _redraw_dead(state: _State, batch: Tensor, codes: Tensor, seed: int) -> None:
