@@ -8,6 +8,9 @@ from lsalsa.dictionary import Alpha, Dictionary
 from lsalsa.encoders.plan import Weight
 from lsalsa.encoders.salsa import Salsa
 
+#: In atom energies. Where Wy is of no use in the update of x, refining would raise μ without end.
+_MOST_MU = 1e9
+
 
 class Lsalsa(Salsa):
     """SALSA with W and one shared S learned, and α and μ fixed (Cowen et al., Section 4.2).
@@ -40,8 +43,12 @@ class Lsalsa(Salsa):
     def constants(self) -> tuple[Tensor, Weight]:
         if self.nudge is None:
             return super().constants()
-        factor, weight = self.nudge.exp()
+        factor, weight = self._factors(self.nudge)
         return factor * self.threshold, weight
+
+    def _factors(self, nudge: Tensor) -> tuple[Tensor, Tensor]:
+        factor, weight = nudge.exp()
+        return factor, weight.clamp(min=min(1, self.mu / (_MOST_MU * self.dictionary.atom_energy)))
 
     def loosen(self) -> None:
         self.nudge = nn.Parameter(self.atoms.new_zeros(2))
@@ -49,7 +56,7 @@ class Lsalsa(Salsa):
     @torch.no_grad()
     def settle(self) -> None:
         if self.nudge is not None:
-            (factor, weight), self.nudge = self.nudge.exp().tolist(), None
+            (factor, weight), self.nudge = map(float, self._factors(self.nudge)), None
             self.mu /= weight
             self.options |= {"alpha": self._scaled_alphas(factor / weight), "mu": self.mu}
             self.threshold = factor * self.threshold
