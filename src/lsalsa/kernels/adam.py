@@ -34,10 +34,11 @@ class DampedAdam:
         panels = pack(-along[:, : self.width])
         return _observe(*given, panels, *self.moments, tuple(map(number, shares))) / slope.size
 
-    def move(self, weights: np.ndarray, rate: float, floor: float) -> None:
-        """``floor`` is added to each spread."""
+    def move(self, weights: np.ndarray, rate: float, mean: np.ndarray, floor: float) -> None:
+        """Step along ``mean`` over the spreads, to each of which ``floor`` is added."""
         along, number = self._zeros(self.turned.shape[1]), weights.dtype.type
-        _move(weights, number(rate), self.turned, self.block, along, *self.moments, number(floor))
+        square = self.moments[1]
+        _move(weights, number(rate), self.turned, self.block, along, mean, square, number(floor))
         _add_back(weights, self.turned, self.block, pack(along[:, : self.width]))
 
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from lsalsa.encoders.registry import METHODS, method_options
 from lsalsa.pipeline.params import Effort, Method, Params, Search, Space
-from lsalsa.training.halving import CONVERGED_GAIN
+from lsalsa.training.halving import CONVERGED_GAIN, DRIFT
 from lsalsa.training.recipe import Recipe
 from lsalsa.training.search import Point
 
@@ -77,6 +77,11 @@ class Cell:
         return 0 if self.method.optimizer == "sgd" else self.search.final.least_rate
 
     @property
+    def drift(self) -> float:
+        """Of a finalist. Only SOAP has one."""
+        return self.search.final.drift if self.halves and self.method.optimizer == "soap" else 0
+
+    @property
     def suspect_gain(self) -> float:
         """A doubling that gains less may have had too high a rate. SGD's never falls by itself."""
         if self.method.optimizer == "sgd":
@@ -131,6 +136,7 @@ class Cell:
             shortest = self.recipe(point, self.search.trial).max_steps or steps
             factor = min(1, shortest / steps) ** 0.4
             settings |= {name: settings[name] and factor * settings[name] for name in _RATES}
+            settings[DRIFT] = point.get(DRIFT, 0) / factor
         return Recipe(
             self.method.optimizer,
             **settings,
@@ -148,7 +154,7 @@ class Cell:
         # With the same seed, it would begin with the same batches. No run's own seed is this high.
         seed = self.seed + (multiple << 32)
         rates = {name: getattr(whole, name) for name in _RATES}
-        return replace(half, **rates, seed=seed, revive=revive)
+        return replace(half, **rates, drift=whole.drift, seed=seed, revive=revive)
 
     def flops(self) -> float:
         """Of encoding one signal. Training on it costs about three times as much."""

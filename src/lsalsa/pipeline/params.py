@@ -168,6 +168,8 @@ class Final(Effort):
     continues: bool = False
     #: Such a doubling revives silent atoms if they cost more than a converged one may gain.
     revives: bool = False
+    #: Under SOAP, doublings from the fourth have a slow momentum of this share of the trials' rate.
+    drift: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0
     #: A small gain counts as convergence only after so many of them.
     least_doublings: Annotated[int, Field(ge=0, le=20)] = 0
     #: How often the shortest schedule may run again at three times the learning rate.

@@ -21,6 +21,7 @@ _SETTINGS = (
     "batch_size",
     "from_depth",
     "w_scale",
+    "drift",
 )
 
 

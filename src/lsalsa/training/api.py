@@ -56,7 +56,7 @@ def train(
     **options
         Any field of ``Recipe`` (``max_steps``, ``seconds``, ``seed``, ``optimizer``,
         ``learning_rate``, ``decay``, ``batch_size``, ``epochs``, ``patience``, ``refine``,
-        ``gradients``, ``revive``, ``threshold_step``) or of ``Hardware``.
+        ``gradients``, ``revive``, ``threshold_step``, ``drift``) or of ``Hardware``.
     """
     if isinstance(encoder, FilterNetwork) or options.get("optimizer") == "muon":
         raise InputError("a conv_separator is trained, with muon, by lsalsa.fit; use that")

@@ -19,9 +19,12 @@ class CompiledSoap(soap.Soap):
     """Each encoder has the state that ``Soap`` keeps for a stack of one, so either can resume."""
 
     def __init__(
-        self, groups: Iterable[dict[str, Any]], directions: Sequence[dict[str, Tensor]]
+        self,
+        groups: Iterable[dict[str, Any]],
+        directions: Sequence[dict[str, Tensor]],
+        drift: soap.Drift | None = None,
     ) -> None:
-        super().__init__(groups, directions)
+        super().__init__(groups, directions, drift)
         self._directions, self._encoders = directions, list[list[_Weight]]()
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
@@ -30,7 +33,7 @@ class CompiledSoap(soap.Soap):
 
     def move(self) -> None:
         self._encoders = self._encoders or [
-            [_Weight(group, self.state, self._directions[run]) for group in groups]
+            [_Weight(group, self.state, self._directions[run], self.drift) for group in groups]
             for run, groups in groupby(self.param_groups, lambda group: group["run"])
         ]
         for weights in self._encoders:
@@ -56,10 +59,17 @@ def _clip(state: dict[str, Any], slopes: list[np.ndarray]) -> tuple[int, float]:
 class _Weight:
     """Views of a weight and its state, as (n_matrices, n_rows, n_columns); a vector is one row."""
 
-    def __init__(self, group: dict[str, Any], states: Any, directions: dict[str, Tensor]) -> None:
+    def __init__(
+        self,
+        group: dict[str, Any],
+        states: Any,
+        directions: dict[str, Tensor],
+        drift: soap.Drift | None,
+    ) -> None:
         self.group, (self.tensor,) = group, group["params"]
         self.state, values = states[self.tensor], self.tensor.detach()
         d = directions.get(group["name"])
+        self.drift = None if d is None else drift
         shape = (1, 1, -1) if d is None else (-1, *values.shape[-2:])
         self.values = values.view(shape).numpy()
         self.number = self.values.dtype.type
@@ -80,22 +90,27 @@ class _Weight:
     def move(self, slope: np.ndarray, share: float, count: int) -> None:
         slopes, rate = slope.reshape(self.values.shape), self.number(self.group["lr"])
         if self.is_large:
-            for values, own, mean, square in zip(self.values, slopes, *self.moments, strict=True):
-                adam = DampedAdam(mean, square, self.d)
-                spread = adam.observe(own, share, soap.shares(count))
-                adam.move(values, rate, soap.FLOOR * spread + soap.TINY)
+            adams = [DampedAdam(*each, self.d) for each in zip(*self.moments, strict=True)]
+            pairs = zip(adams, slopes, strict=True)
+            spreads = [adam.observe(own, share, soap.shares(count)) for adam, own in pairs]
+            for index, mean in enumerate(self._means()):
+                floor = soap.FLOOR * spreads[index] + soap.TINY
+                adams[index].move(self.values[index], rate, mean, floor)
             return
         damped = [rotated.damped_slope(own, self.number(share), self.directions) for own in slopes]
         if self.rotates:
             self._follow(damped, count)
+            damped = [rotated.rotate(own, *self.forth[index]) for index, own in enumerate(damped)]
         shares = tuple(map(self.number, soap.shares(count)))
-        for index, own in enumerate(damped):
-            mean, square = (moment[index] for moment in self.moments)
-            own = rotated.rotate(own, *self.forth[index]) if self.rotates else own
-            spread = update_moments(own, mean, square, shares) / mean.size
-            floor = self.number(soap.FLOOR * spread + soap.TINY)
+        sums = [update_moments(*each, shares) for each in zip(damped, *self.moments, strict=True)]
+        for index, (mean, own) in enumerate(zip(self._means(), damped, strict=True)):
+            floor = self.number(soap.FLOOR * (sums[index] / mean.size) + soap.TINY)
             back = self.back[index] if self.rotates else None
             rotated.move(self.values[index], rate, mean, own, floor, back, self.directions)
+
+    def _means(self) -> np.ndarray:
+        """What this step follows, once the moments are up to date."""
+        return self.drift.blend(self.state).numpy() if self.drift else self.moments[0]
 
     def _follow(self, slopes: list[np.ndarray], count: int) -> None:
         """Bring the covariances and their eigenbases up to date."""

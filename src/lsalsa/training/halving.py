@@ -22,6 +22,10 @@ W_SCALE = "w_scale"
 _SHRINK = {W_SCALE: 0.1}
 #: The gain for which such a change is kept.
 _WORTH_KEEPING = 0.01
+#: In a point: the weight of a slow momentum.
+DRIFT = "drift"
+#: The multiple of the shortest schedule at which it sets in. In shorter runs it does harm.
+DRIFTS_FROM = 16
 T = TypeVar("T")
 #: From a point, a multiple of the shortest schedule and what the shorter ones made, which it may
 #: go on from, to a score and what this one made.
@@ -109,6 +113,7 @@ def converge(
     lowers: int = 0,
     lifts: int = 0,
     shrinks: int = 0,
+    drift: float = 0,
 ) -> Finalist[T]:
     """The best of them. So many times, each has α lowered or lifted, W shrunk, and its rate raised.
 
@@ -119,7 +124,7 @@ def converge(
     changes = ((_LOWER, lowers), (_LIFT, lifts), (_SHRINK, shrinks), (_RAISE, raises))
     for level in range(doublings + 1):
         for each in running:
-            _lengthen(each, train, 2**level)
+            _lengthen(each, train, 2**level, drift)
             if level == 0:
                 for factors, times in changes:
                     _scale(each, train, factors, times)
@@ -145,12 +150,16 @@ def _scale(
         finalist.point, finalist.score, finalist.result = point, score, result
 
 
-def _lengthen(finalist: Finalist[T], train: Train[T], multiple: int) -> None:
+def _lengthen(finalist: Finalist[T], train: Train[T], multiple: int, drift: float) -> None:
     before, finalist.multiple = finalist.score, multiple
+    if multiple == DRIFTS_FROM and drift:
+        finalist.point = finalist.point | {DRIFT: drift}
     score, result = train(finalist.point, multiple, finalist.result)
-    if score > before * (1 - finalist.suspect_gain) and "learning_rate" in finalist.point:
-        # A rate that is too high for the longer schedule must not pass for convergence.
-        lower = finalist.point | {"learning_rate": finalist.point["learning_rate"] / 2}
+    # Steps that are too large for the longer schedule must not pass for convergence.
+    for name, factor in ((DRIFT, 0), ("learning_rate", 0.5)):
+        if not (score > before * (1 - finalist.suspect_gain) and finalist.point.get(name)):
+            continue
+        lower = finalist.point | {name: factor * finalist.point[name]}
         retried = train(lower, multiple, finalist.result)
         if min(retried[0], before) < score:
             finalist.point = lower

@@ -20,7 +20,7 @@ from lsalsa.training.fused import Slopes
 from lsalsa.training.muon import Muon
 from lsalsa.training.pace import Pace
 from lsalsa.training.recipe import Recipe
-from lsalsa.training.soap import Soap
+from lsalsa.training.soap import Drift, Soap
 from lsalsa.training.tasks import Model, Task, sample_weight
 
 #: A score this many times the untrained one counts as divergence, even though it is finite.
@@ -105,7 +105,8 @@ class EncoderModule(LightningModule):
         elif self.recipe.optimizer == "soap":
             is_compiled = has_kernels(groups[0]["params"][0]) and torch.get_num_threads() == 1
             kind = CompiledSoap if is_compiled else Soap
-            optimizer = kind(groups, [run.progress.directions for run in self.runs])
+            drift = Drift(self.recipe.drift, self.pace.total) if self.recipe.drift else None
+            optimizer = kind(groups, [run.progress.directions for run in self.runs], drift)
         else:
             groups = [group | {"eps": 1e-12 / group["size"]} for group in groups]
             optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True)

@@ -49,6 +49,8 @@ class Recipe:
     #: The most that the logarithm of a threshold moves in a step, except under SGD. At the high
     #: rates that matrices need on photographs, thresholds would run away and silence their atoms.
     threshold_step: float | None = 0.12
+    #: Under SOAP, how many times a slow mean of its gradients counts in a matrix's step.
+    drift: float = 0.0
 
     def __post_init__(self) -> None:
         if self.optimizer not in _DEFAULT_RATES:
@@ -62,6 +64,10 @@ class Recipe:
             check_count(getattr(self, name), name)
         if self.tolerance != 0:
             check_positive(self.tolerance, "tolerance")
+        if self.drift != 0:
+            check_positive(self.drift, "drift")
+            if self.optimizer != "soap":
+                raise InputError(f"{self.optimizer} has no drift; leave it out, or use soap")
         check_count(self.seed, "seed", least=0)
         if self.max_steps is not None:
             check_count(self.max_steps, "max_steps")

@@ -6,6 +6,7 @@ about twice the steps. Weights of one name in a stack of encoders move in one ba
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -30,15 +31,42 @@ USUAL_SHARE = 0.1
 KEPT = _MEMORY**_GATHER
 #: The keys of a weight's state that hold its moments, and its covariances.
 MOMENTS, SIDES = ("mean", "square"), ("rows", "columns")
+#: The share of a run that a drift looks back over.
+_SPAN = 1 / 30
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A second, slow momentum for the matrices in a run of ``steps`` (Pagliardini et al., 2024).
+
+    Late in a long run, steep directions cap the rate, and the weights creep along flat ones. In a
+    mean of many gradients only the flat ones remain, so it can count ``multiple`` times. The usual
+    momentum then counts half.
+    """
+
+    multiple: float
+    steps: int
+
+    def blend(self, state: dict[str, Any]) -> Tensor:
+        """Bring the slow mean up to date, and return what takes the fast one's place in a step."""
+        fast = state["mean"]
+        if "slow" not in state:
+            state["slow"] = torch.zeros_like(fast)
+        slow = state["slow"].lerp_(fast, min(1.0, 1 / (_SPAN * self.steps)))
+        return (fast / 2).add_(slow, alpha=self.multiple)
 
 
 class Soap(torch.optim.Optimizer):
     """Each group has one weight, its ``name``, and its ``run``: an index into ``directions``."""
 
     def __init__(
-        self, groups: Iterable[dict[str, Any]], directions: Sequence[dict[str, Tensor]]
+        self,
+        groups: Iterable[dict[str, Any]],
+        directions: Sequence[dict[str, Tensor]],
+        drift: Drift | None = None,
     ) -> None:
         super().__init__(list(groups), {"lr": 0.0})
+        self.drift = drift
         like = self.param_groups[0]["params"][0]
         self.directions = {
             name: pad_sequence([own[name] for own in directions], batch_first=True).to(like)
@@ -59,7 +87,10 @@ class Soap(torch.optim.Optimizer):
         count, portions = self._clip(slopes)
         for (name, same), slope in zip(alike.items(), slopes, strict=True):
             state = self.state[same[0]["params"][0]]
-            _move(same, state, slope, portions, self.directions.get(name), count)
+            slope.mul_(portions.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
+            steps = _steps(state, slope, self.directions.get(name), count, self.drift)
+            for group, step in zip(same, steps, strict=True):
+                group["params"][0].sub_(step, alpha=group["lr"])
 
     def _clip(self, slopes: list[Tensor]) -> tuple[int, Tensor]:
         """The number of this step, and the share of each encoder's gradient that it takes."""
@@ -73,21 +104,9 @@ class Soap(torch.optim.Optimizer):
         return state["count"], allowed / norms.clamp(min=1e-30)
 
 
-def _move(
-    groups: list[dict[str, Any]],
-    state: dict[str, Any],
-    slope: Tensor,
-    portions: Tensor,
-    directions: Tensor | None,
-    count: int,
-) -> None:
-    """Step the weights of one name, each along its share of the stacked ``slope``."""
-    slope.mul_(portions.view(-1, *[1] * (slope.ndim - 1))).nan_to_num_(0, 0, 0)
-    for group, step in zip(groups, _steps(state, slope, directions, count), strict=True):
-        group["params"][0].sub_(step, alpha=group["lr"])
-
-
-def _steps(state: dict[str, Any], slope: Tensor, directions: Tensor | None, count: int) -> Tensor:
+def _steps(
+    state: dict[str, Any], slope: Tensor, directions: Tensor | None, count: int, drift: Drift | None
+) -> Tensor:
     if directions is None:
         return _adam(state, slope, count)
     # An encoder may have a matrix for each layer.
@@ -95,10 +114,10 @@ def _steps(state: dict[str, Any], slope: Tensor, directions: Tensor | None, coun
     d = directions.repeat_interleave(len(matrices) // len(slope), dim=0)
     matrices = matrices.baddbmm_(d.mT, d @ matrices, alpha=-1)
     if max(matrices.shape[1:]) > LONGEST:
-        steps = _adam(state, matrices, count)
+        steps = _adam(state, matrices, count, drift)
     else:
         left, right = _bases(state, matrices, count)
-        steps = left @ _adam(state, left.mT @ matrices @ right, count) @ right.mT
+        steps = left @ _adam(state, left.mT @ matrices @ right, count, drift) @ right.mT
     return steps.baddbmm_(d.mT, d @ steps, alpha=-1).view(slope.shape)
 
 
@@ -113,11 +132,12 @@ def shares(count: int) -> tuple[float, float]:
     return max(1 - _MOMENTUM, 1 / count), max(1 - _MEMORY, 1 / count)
 
 
-def _adam(state: dict[str, Any], slope: Tensor, count: int) -> Tensor:
+def _adam(state: dict[str, Any], slope: Tensor, count: int, drift: Drift | None = None) -> Tensor:
     (mean, square), (first, second) = moments(state, slope), shares(count)
     spread = square.mul_(1 - second).addcmul_(slope, slope, value=second).sqrt()
     floor = spread.mean(tuple(range(1, slope.ndim)), keepdim=True).mul_(FLOOR).add_(TINY)
-    return torch.div(mean.lerp_(slope, first), spread.add_(floor), out=spread)
+    mean.lerp_(slope, first)
+    return torch.div(drift.blend(state) if drift else mean, spread.add_(floor), out=spread)
 
 
 def gathers(count: int) -> bool:
@@ -144,7 +164,8 @@ def refresh_bases(state: dict[str, Any]) -> None:
     bases = [_eigenvectors(state[name]) for name in SIDES]
     if "bases" in state:
         left, right = (new.mT @ old for new, old in zip(bases, state["bases"], strict=True))
-        state["mean"] = left @ state["mean"] @ right.mT
+        for name in state.keys() & {"mean", "slow"}:
+            state[name] = left @ state[name] @ right.mT
         state["square"] = left.square() @ state["square"] @ right.square().mT
     state["bases"] = bases
 

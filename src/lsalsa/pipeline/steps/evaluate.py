@@ -148,7 +148,7 @@ def _hyperparameters(outcomes: dict[Key, Any]) -> Iterator[Row]:
         yield {
             "method": method,
             "depth": depth,
-            **{name: outcome.get(name) for name in (*_SETTINGS, "w_scale")},
+            **{name: outcome.get(name) for name in (*_SETTINGS, "w_scale", "drift")},
             **_convergence(outcome),
             "trials": len(outcome["trials"]),
             "diverged": sum(trial["state"] == "diverged" for trial in outcome["trials"]),

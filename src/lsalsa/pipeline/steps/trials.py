@@ -18,7 +18,7 @@ from lsalsa.errors import InputError
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.cells import Cell
 from lsalsa.signals.rows import Rows, Subset, detached
-from lsalsa.training.halving import W_SCALE
+from lsalsa.training.halving import DRIFT, W_SCALE
 from lsalsa.training.recipe import Hardware
 from lsalsa.training.saturation import source_task
 from lsalsa.training.search import Point, Proposal, Trial, middle
@@ -69,7 +69,7 @@ class Trials:
         return {
             "alpha": " / ".join(f"{value:.4g}" for value in options["alpha"]),
             **{name: options.get(name) for name in ("mu", "support")},
-            **{name: point.get(name) for name in (*self.cell.training, W_SCALE)},
+            **{name: point.get(name) for name in (*self.cell.training, W_SCALE, DRIFT)},
             "from_depth": origin and origin.depth,
         }
 

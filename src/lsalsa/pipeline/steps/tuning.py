@@ -132,7 +132,7 @@ def _train_winner(
             each.least, each.suspect_gain = max(each.least, least), cell.suspect_gain
             each.point = job.shrinkable(each.point)
         repeats = (final.raises, final.lowers, final.lifts, final.shrinks)
-        found = converge(entrants, train, final.doublings, *repeats)
+        found = converge(entrants, train, final.doublings, *repeats, cell.drift)
         return min([*known, found], key=lambda each: each.score)
 
     finalists = [Finalist[Outcome](ranked[0].point, "")]
