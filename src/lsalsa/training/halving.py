@@ -26,6 +26,8 @@ _WORTH_KEEPING = 0.01
 DRIFT = "drift"
 #: The multiple of the shortest schedule at which it sets in. In shorter runs it does harm.
 DRIFTS_FROM = 16
+#: What a doubling that ends badly is tried with, each on top of the last.
+_CALMER = ({DRIFT: 1 / 3}, {DRIFT: 1 / 3, "learning_rate": 0.5})
 T = TypeVar("T")
 #: From a point, a multiple of the shortest schedule and what the shorter ones made, which it may
 #: go on from, to a score and what this one made.
@@ -137,13 +139,19 @@ def converge(
     return leader
 
 
+def _scaled(point: Point, factors: Mapping[str, float]) -> Point:
+    """A factor on α is one on that of every source."""
+    own = {name: by for name in point if (by := factors.get(name.partition(".")[0]))}
+    return point | {name: by * point[name] for name, by in own.items()}
+
+
 def _scale(
     finalist: Finalist[T], train: Train[T], factors: Mapping[str, float], times: int
 ) -> None:
-    """Repeat the shortest schedule with settings scaled, for every source, while that helps."""
-    own = {name: by for name in finalist.point if (by := factors.get(name.partition(".")[0]))}
-    for _ in range(times if own else 0):
-        point = finalist.point | {name: by * finalist.point[name] for name, by in own.items()}
+    """Repeat the shortest schedule with settings scaled, while that helps."""
+    for _ in range(times):
+        if (point := _scaled(finalist.point, factors)) == finalist.point:
+            return
         score, result = train(point, 1, None)
         if score >= (1 - _WORTH_KEEPING) * finalist.score:
             return
@@ -156,10 +164,12 @@ def _lengthen(finalist: Finalist[T], train: Train[T], multiple: int, drift: floa
         finalist.point = finalist.point | {DRIFT: drift}
     score, result = train(finalist.point, multiple, finalist.result)
     # Steps that are too large for the longer schedule must not pass for convergence.
-    for name, factor in ((DRIFT, 0), ("learning_rate", 0.5)):
-        if not (score > before * (1 - finalist.suspect_gain) and finalist.point.get(name)):
+    lower = finalist.point
+    for factors in _CALMER:
+        calmer = _scaled(lower, factors)
+        if calmer == lower or not score > before * (1 - finalist.suspect_gain):
             continue
-        lower = finalist.point | {name: factor * finalist.point[name]}
+        lower = calmer
         retried = train(lower, multiple, finalist.result)
         if min(retried[0], before) < score:
             finalist.point = lower

@@ -13,6 +13,8 @@ from lsalsa.errors import InputError
 _DEFAULT_RATES = {"adam": 0.3, "soap": 0.3, "sgd": 1e-4, "muon": 0.025}
 #: The length of a schedule that the clock runs through.
 _TICKS = 1000
+#: In steps, with a drift. An encoder that has drifted falls apart under thousands of them.
+_LONGEST_LEAK = 1000
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,8 @@ class Recipe:
     def leak(self, step: int, total: int) -> float:
         """See ``fused.Slopes``. It fades, so that a run ends on the true gradient."""
         leaks = self.revive and self.optimizer == "soap"
-        return 0.5 * max(0, 1 - step / (0.7 * total)) if leaks else 0
+        span = min(0.7 * total, _LONGEST_LEAK) if self.drift else 0.7 * total
+        return 0.5 * max(0, 1 - step / span) if leaks else 0
 
 
 @dataclass(frozen=True)
