@@ -94,3 +94,16 @@ def test_a_model_stored_without_the_start_does_not_gain_it(unit_atoms, tmp_path)
     loaded = lsalsa.load(tmp_path / "m")
     np.testing.assert_array_equal(loaded.encode(signals), encoder.encode(signals))
     assert not loaded.deepened(3).options["feasible_start"]
+
+
+def test_refining_cannot_raise_mu_without_end(single):
+    encoder = lsalsa.make_encoder("lsalsa", single, 1)
+    signals = np.random.default_rng(0).normal(size=(9, single.n_features))
+    for _ in range(3):
+        encoder.loosen()
+        with torch.no_grad():
+            encoder.nudge[1] = -200
+        loose = encoder.encode(signals)
+        encoder.settle()
+        assert encoder.mu == pytest.approx(1e9 * single.atom_energy)
+        np.testing.assert_allclose(encoder.encode(signals), loose, atol=1e-5)

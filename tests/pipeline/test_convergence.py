@@ -442,3 +442,19 @@ def test_several_seeds_give_the_mean_and_spread_of_the_separate_runs(halving):
 def test_make_paper_adds_an_experiments_own_seeds_and_baselines(tiny):
     settings = tiny.set({"run.methods": ["lista", "alista"]}).stage("paper", "cifar10").split()
     assert {"++run.methods=[lista,lista_fixed]", "++run.seeds=[0,1,2]"} < set(settings)
+
+
+def test_a_drift_keeps_the_trials_rate_and_only_soap_has_it(halving):
+    final = {"steps": 8, "epochs": 1, "doublings": 4, "least_doublings": 4, "continues": True}
+    halving.set({"budgets.tiny.search.mixture.final": final | {"drift": 0.7}, "run.depths": [1]})
+    halving.set({"run.methods": ["lista", "lsalsa"], "methods.lsalsa.optimizer": "adam"})
+    halving.stages("report")
+    assert next(run["drift"] for run in outcome(halving, "lista-1")["runs"] if run["drift"]) == 0.7
+    chosen = halving.table("hyperparameters").set_index("method").drift
+    assert chosen["lista"] > 0 and pd.isna(chosen["lsalsa"])
+    cell = Cell.of(
+        read_params(halving / "params.yaml"), "lista", 1, {"ink": 0.1, "photo": 0.1}, (8, 4)
+    )
+    for multiple in (16, 64):
+        recipe = cell.continuation({"learning_rate": 0.03, "drift": 0.7}, multiple)
+        assert recipe.drift * recipe.learning_rate == pytest.approx(0.7 * 0.03)

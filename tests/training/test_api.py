@@ -71,6 +71,8 @@ def test_all_zero_signals_train_to_finite_weights(single):
         ({"decay": 1.5}, "decay"),
         ({"tolerance": -1}, "tolerance"),
         ({"threshold_step": 0}, "threshold_step"),
+        ({"drift": -1, "optimizer": "soap"}, "drift"),
+        ({"drift": 4}, "adam has no drift"),
         ({"accelerator": "abacus"}, "abacus"),
         ({"accelerator": "cpu", "devices": 0}, "devices=0"),
         ({"precision": "12-true"}, "12-true"),

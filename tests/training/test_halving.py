@@ -201,3 +201,19 @@ def test_a_stall_is_tried_at_half_the_rate(suspect_gain, at_full, at_half, rate,
 
     winner = converge([Finalist({"learning_rate": 1}, "", suspect_gain=suspect_gain)], train, 1)
     assert (winner.point["learning_rate"], winner.score) == (rate, score)
+
+
+@pytest.mark.parametrize(
+    ("most", "tried"),
+    [(9, [(9, 1)]), (3, [(9, 1), (3, 1)]), (1, [(9, 1), (3, 1), (1, 0.5)])],
+)
+def test_a_drift_sets_in_at_the_fourth_doubling_and_is_calmed_until_it_does_no_harm(most, tried):
+    runs = []
+
+    def train(point, multiple, shorter):
+        runs.append((point.get("drift"), point["learning_rate"]))
+        return 99 if point.get("drift", 0) > most else 1 / multiple, None
+
+    winner = converge([Finalist({"learning_rate": 1}, "")], train, 5, drift=9)
+    assert runs == [(None, 1)] * 4 + tried + tried[-1:]
+    assert winner.score == 1 / 32

@@ -51,3 +51,20 @@ def test_the_limit_saves_lista_from_a_rate_at_which_thresholds_run_away(
         return np.linalg.norm(encoder.encode(signals) - codes)
 
     assert error() < 0.5 * error(threshold_step=None)
+
+
+def test_reviving_is_short_under_a_drift():
+    plain, drifting = Recipe("soap"), Recipe("soap", drift=4)
+    assert plain.leak(1000, 20_000) > 0.4 and drifting.leak(1000, 20_000) == 0
+    assert drifting.leak(100, 1000) == plain.leak(100, 1000) > 0
+
+
+def test_a_drift_trains_further_at_a_rate_that_is_too_low(single, task):
+    def error(drift):
+        recipe = Recipe("soap", 0.003, max_steps=200, epochs=1, drift=drift)
+        (history,) = fit_stack(
+            [lsalsa.make_encoder("lista", single, 2)], task, [recipe], Hardware("cpu")
+        )
+        return history.validation[-1]
+
+    assert error(8) < 0.9 * error(0)

@@ -102,10 +102,17 @@ def test_a_stack_must_share_its_batches(members, task):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_soap_resumes_to_the_same_weights(single, task, tmp_path, monkeypatch, threads):
+@pytest.mark.parametrize("drift", [0, 3])
+def test_soap_resumes_to_the_same_weights(single, task, tmp_path, monkeypatch, threads, drift):
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     recipe = Recipe(
-        "soap", max_steps=90, epochs=3, batch_size=32, refine=True, gradients="bfloat16"
+        "soap",
+        max_steps=90,
+        epochs=3,
+        batch_size=32,
+        refine=True,
+        gradients="bfloat16",
+        drift=drift,
     )
     whole, resumed = (lsalsa.make_encoder("lsalsa", single, 2) for _ in range(2))
     fit(whole, task, recipe, CPU)

@@ -90,7 +90,7 @@ class _Weight:
     def move(self, slope: np.ndarray, share: float, count: int) -> None:
         slopes, rate = slope.reshape(self.values.shape), self.number(self.group["lr"])
         if self.is_large:
-            adams = [DampedAdam(*each, self.d) for each in zip(*self.moments, strict=True)]
+            adams = [DampedAdam(m, s, self.d) for m, s in zip(*self.moments, strict=True)]
             pairs = zip(adams, slopes, strict=True)
             spreads = [adam.observe(own, share, soap.shares(count)) for adam, own in pairs]
             for index, mean in enumerate(self._means()):
