@@ -200,7 +200,8 @@ budgets:
          trial: {steps: 40, epochs: 1, seconds: null}, final: {steps: 400, epochs: 2, seconds: null}}
       mixture:
         {<<: *halving, trials: 3, solver_trials: 24, validation: 512, batch_size: [64],
-         trial: {steps: 15, epochs: 1, seconds: null}, final: {steps: 300, epochs: 2, seconds: null}}
+         trial: {steps: 15, epochs: 1, seconds: null},
+         final: {steps: 300, lifts: 2, shrinks: 1, repeats_in: shallowest, epochs: 2, seconds: null}}
     timing: {single: {<<: &timed {signals: 9000, repeats: 3}}, mixture: {signals: 1000, repeats: 3}}
   short:
     data:

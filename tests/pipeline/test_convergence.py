@@ -310,6 +310,15 @@ def test_only_a_shallow_fresh_start_with_a_learned_w_tries_a_tenth_of_it(halving
     assert chosen.w_scale["lsalsa", 1] == scales("lsalsa-1")[-1]
 
 
+@pytest.mark.parametrize(("where", "others"), [("all", True), ("shallowest", False)])
+def test_repeats_can_be_kept_to_the_shallowest_encoder(where, others, halving):
+    final = {"steps": 8, "epochs": 1, "raises": 1, "repeats_in": where}
+    run = {"run.methods": ["lista"], "run.depths": [2, 3], "run.separator_depths": [1]}
+    halving.set(run | {"budgets.tiny.search.mixture.final": final}).stages("report")
+    counts = [len(outcome(halving, cell)["runs"]) for cell in ("lista-2", "lista-3", "separator-1")]
+    assert counts == [2, 1 + others, 1 + others]
+
+
 @pytest.mark.parametrize("method", ["lista", "lista_cpss", "lsalsa", "lsalsa_plus"])
 def test_a_shrunk_start_differs_in_w_alone(method, halving):
     dictionary = lsalsa.Dictionary(np.random.default_rng(0).normal(size=(8, 4)), 0.1)

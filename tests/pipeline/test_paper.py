@@ -50,6 +50,14 @@ def test_the_cost_counts_the_runs_that_a_budget_asks_for(tiny, method, final, le
     assert final_lengths(cell) == lengths
 
 
+@pytest.mark.parametrize(("method", "lengths"), [("lista", [3, 1]), ("separator", [1, 1])])
+def test_the_cost_counts_repeats_only_where_they_run(tiny, method, lengths):
+    final = {"steps": 8, "epochs": 1, "lifts": 2, "repeats_in": "shallowest"}
+    tiny.set({"budgets.tiny.search.mixture.final": final})
+    cell = Cell.of(read_params(tiny / "params.yaml"), method, 1, {"a": 1, "b": 1}, (8, 4))
+    assert [final_lengths(cell, is_first) for is_first in (True, False)] == lengths
+
+
 def test_the_whole_papers_cost_uses_its_depths_and_counts_an_automatic_alpha(tiny):
     tiny.set({"run.methods": METHODS, "run.separator_depths": []})
     tiny.set({"experiments.asirra.sources.photo.alpha": "auto"})

@@ -95,6 +95,13 @@ class Cell:
             return None
         return self.search.trials if self.learned else self.search.solver_trials
 
+    def repeats(self, is_shallowest: bool) -> tuple[int, int, int, int]:
+        """How often ``converge`` may raise the rate, lower α, lift it and shrink W."""
+        final = self.search.final
+        if final.repeats_in == "all" or (is_shallowest and self.encoder != "separator"):
+            return final.raises, final.lowers, final.lifts, final.shrinks
+        return 0, 0, 0, 0
+
     def space(self) -> dict[str, list[float]]:
         """The lists that apply, with the setting that matters most first."""
         given = self.method.space

@@ -84,15 +84,14 @@ def _step_seconds(cell: Cell, batch_size: float) -> float:
     return 2.5e-3 + 3e-8 * weights + rotations + 3 * batch_size * cell.flops() / _CORE_FLOPS
 
 
-def final_lengths(cell: Cell) -> int:
+def final_lengths(cell: Cell, is_first: bool = True) -> int:
     """A cell's final runs, in shortest schedules.
 
     Cells that converge before their last doubling about make up for second starts and retries.
     """
     final = cell.search.final
     longest = 2**final.doublings
-    repeats = final.raises + final.lowers + final.lifts + final.shrinks
-    return (longest if final.continues else 2 * longest - 1) + repeats
+    return (longest if final.continues else 2 * longest - 1) + sum(cell.repeats(is_first))
 
 
 def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:
@@ -118,7 +117,7 @@ def _cell_cost(cell: Cell, signals: int, is_first: bool) -> Cost:
         [fmean(side) for side in zip(*(training(effort, size) for size in sizes), strict=True)]
         for effort in (cell.search.trial, cell.search.final)
     )
-    lengths = final_lengths(cell)
+    lengths = final_lengths(cell, is_first)
     return Cost(
         trials, *(trials * one + lengths * last for one, last in zip(trial, final, strict=True))
     )

@@ -180,6 +180,8 @@ class Final(Effort):
     lifts: Annotated[int, Field(ge=0)] = 0
     #: And how often from a tenth of W.
     shrinks: Annotated[int, Field(ge=0)] = 0
+    #: The cells that get those four: all, or each encoder's shallowest, which the rest build on.
+    repeats_in: Literal["all", "shallowest"] = "all"
     #: A finalist's learning rate starts no lower, whatever its short trials chose.
     least_rate: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0
     #: If a warm start wins and has stalled, the fresh start trains on until it has converged too.

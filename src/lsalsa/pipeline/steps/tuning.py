@@ -131,7 +131,7 @@ def _train_winner(
         for each in entrants:
             each.least, each.suspect_gain = max(each.least, least), cell.suspect_gain
             each.point = job.shrinkable(each.point)
-        repeats = (final.raises, final.lowers, final.lifts, final.shrinks)
+        repeats = cell.repeats(shallower is None)
         found = converge(entrants, train, final.doublings, *repeats, cell.drift)
         return min([*known, found], key=lambda each: each.score)
 
