@@ -229,7 +229,7 @@ budgets:
       single:
         {<<: *single, trials: 8, trial: {steps: 80, epochs: 1, seconds: null},
          final: {steps: 300, doublings: 5, least_doublings: 3, continues: true, revives: true,
-                 raises: 1, lowers: 2, epochs: 2, validation: 8192, seconds: null}}
+                 raises: 1, lowers: 2, shrinks: 2, epochs: 2, validation: 8192, seconds: null}}
       mixture:
         {<<: &mixture {<<: *halving, solver_trials: 24, validation: 256}, trials: 5, batch_size: &large [256],
          batch_layers: 1, threshold_step: 0.12, trial: {steps: 30, epochs: 1, seconds: null},
