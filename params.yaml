@@ -213,11 +213,11 @@ budgets:
       single:
         {<<: &single {<<: *halving, solver_trials: 36, validation: 2048, threshold_step: 0.12}, trials: 7,
          trial: {steps: 50, epochs: 1, seconds: null},
-         final: {steps: 300, doublings: 1, epochs: 2, seconds: null}}
+         final: {steps: 300, doublings: 1, least_doublings: 3, epochs: 2, seconds: null}}
       mixture:
         {<<: *halving, trials: 3, solver_trials: 14, validation: 128, batch_size: &small [64],
          trial: {steps: 10, epochs: 1, seconds: null},
-         final: {steps: 60, doublings: 1, epochs: 2, seconds: null}}
+         final: {steps: 60, doublings: 1, least_doublings: 3, epochs: 2, seconds: null}}
     timing: {single: {<<: *timed}, mixture: {signals: 192, repeats: 3}}
   cpu:
     data:

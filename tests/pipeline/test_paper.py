@@ -107,3 +107,11 @@ def test_the_papers_protocol_runs_on_a_slice(tiny, monkeypatch):
     tiny.set({"budgets.paper.search.mixture.published.learning_rate": [1e9]})
     refusal = tiny.stage("search", "tiny", "lista", 1, fails=True)
     assert "budgets.paper.search.mixture.published.learning_rate" in refusal
+
+
+@pytest.mark.parametrize(("kind", "steps"), [("single", 2400), ("mixture", 1200)])
+@pytest.mark.parametrize("budget", ["short", "cpu", "long"])
+def test_no_budget_lets_a_brief_schedule_pass_for_convergence(tiny, budget, kind, steps):
+    final = getattr(read_params(tiny / "params.yaml").budgets[budget].search, kind).final
+    earliest = max(1, final.least_doublings)
+    assert earliest > final.doublings or final.steps * 2**earliest >= steps
