@@ -244,7 +244,7 @@ budgets:
     search:
       single:
         {<<: *single, trials: 16, trial: {steps: 300, epochs: 1, seconds: null},
-         final: {steps: 3000, doublings: 4, epochs: 4, validation: 20000, seconds: null}}
+         final: {steps: 3000, doublings: 4, shrinks: 2, epochs: 4, validation: 20000, seconds: null}}
       mixture:
         {<<: *mixture, trials: 10, batch_size: *large, threshold_step: 0.12,
          trial: {steps: 100, epochs: 1, seconds: null},
