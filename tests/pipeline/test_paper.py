@@ -115,3 +115,11 @@ def test_no_budget_lets_a_brief_schedule_pass_for_convergence(tiny, budget, kind
     final = getattr(read_params(tiny / "params.yaml").budgets[budget].search, kind).final
     earliest = max(1, final.least_doublings)
     assert earliest > final.doublings or final.steps * 2**earliest >= steps
+
+
+@pytest.mark.parametrize("kind", ["single", "mixture"])
+@pytest.mark.parametrize("budget", ["cpu", "long"])
+def test_a_budget_that_can_converge_offers_a_smaller_w(tiny, budget, kind):
+    # From the paper's W alone, LSALSA can pass for converged far above its best error.
+    final = getattr(read_params(tiny / "params.yaml").budgets[budget].search, kind).final
+    assert final.shrinks > 0
