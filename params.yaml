@@ -17,6 +17,7 @@ inputs: {}
 # Where the work runs: Lightning's settings, and `local` or a Ray cluster. See docs/scaling.md.
 trainer: {accelerator: auto, devices: 1, strategy: auto, precision: 32-true}
 workers: {address: local, cpus: 1, gpus: 0}
+keep: null # a folder for finished encoders, from which a long run can go on on another machine
 
 # One source is sparse coding; two or more are added up and separated again.
 # `alpha` is α*, the weight of the L1 penalty that defines the optimal codes, or `auto`.

@@ -80,6 +80,7 @@ def test_relative_imports_and_what_a_package_passes_on_are_followed(tmp_path, mo
         ),
         ("budgets.cpu.dictionary.steps", 2, set()),
         ("workers.cpus", 2, set()),
+        ("keep", "trained", set()),
     ],
 )
 def test_a_key_reaches_the_stages_that_read_it(tiny, key, value, stages):

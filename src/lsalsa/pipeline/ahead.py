@@ -23,6 +23,7 @@ from lsalsa.files import atomic_folder, read_json
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
 from lsalsa.pipeline.cells import shallower_depths
 from lsalsa.pipeline.dependencies import entry
+from lsalsa.pipeline.keep import Kept, kept_cell, kept_dictionary
 from lsalsa.pipeline.params import Params
 from lsalsa.pipeline.resume import progress_folder, saved_progress
 from lsalsa.pipeline.steps.tuning import Shallower, tune
@@ -30,6 +31,7 @@ from lsalsa.pipeline.steps.tuning import Shallower, tune
 #: Weights in a model's two matrices, up to which it takes one thread: always, and if every core
 #: can then have a cell. Beyond that, a model for each core would take too much memory.
 _SMALL, _MEDIUM = 1 << 19, 1 << 23
+_FILES = ("model.safetensors", "result.json")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,16 @@ class _Work:
         halves = self.params.budget.search.of(len(self.files.sources) > 1).strategy == "halving"
         return replace(self, depth=depths[-1]) if depths and halves else None
 
+    @cached_property
+    def kept(self) -> Kept | None:
+        """Its place under ``keep``. A solver is tuned again, in seconds."""
+        learned = METHODS[self.params.encoder_of(self.method)].learned
+        return kept_cell(self.params, self.files, self.method, self.depth) if learned else None
+
+    def keep(self) -> None:
+        if self.kept and (folder := self.made()):
+            self.kept.put(*(folder / name for name in _FILES))
+
     def lock(self) -> BaseFileLock:
         return FileLock(ROOT / "_locks" / self.name)
 
@@ -78,16 +90,21 @@ class _Work:
 
     def finish(self, progress: Path) -> Path:
         if not (done := progress / "cell").exists():
-            start = self.shallower.read() if self.shallower else None
-            threads = torch.get_num_threads()
-            torch.set_num_threads(1 if _takes_one_thread(self.params, self.files) else threads)
-            try:
-                with atomic_folder(done) as out:
-                    tune(self.params, self.files, self.method, self.depth, progress, out, start)
-                    (out / f".{progress.name}").touch()
-            finally:
-                torch.set_num_threads(threads)
+            with atomic_folder(done) as out:
+                if not (self.kept and self.kept.take(*(out / name for name in _FILES))):
+                    self._train(progress, out)
+                (out / f".{progress.name}").touch()
+            self.keep()
         return done
+
+    def _train(self, progress: Path, out: Path) -> None:
+        start = self.shallower.read() if self.shallower else None
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1 if _takes_one_thread(self.params, self.files) else threads)
+        try:
+            tune(self.params, self.files, self.method, self.depth, progress, out, start)
+        finally:
+            torch.set_num_threads(threads)
 
 
 def _seeds_of(params: Params, files: Artifacts, method: str, depth: int) -> list[_Work]:
@@ -97,7 +114,18 @@ def _seeds_of(params: Params, files: Artifacts, method: str, depth: int) -> list
     ]
 
 
+def _keep_finished(params: Params, files: Artifacts) -> None:
+    """All of it, since ``keep`` may have been set midway, which runs no stage again."""
+    for each in params.replicas():
+        own = replace(files, replica=each.replica)
+        if kept := kept_dictionary(each, own):
+            kept.put(own.path("dictionary.safetensors"))
+            for cell in params.cells(files.experiment):
+                _Work(each, own, *cell).keep()
+
+
 def make_cell(params: Params, files: Artifacts, method: str, depth: int) -> None:
+    _keep_finished(params, files)
     others = work_ahead(params, files, method, depth)
     with atomic_folder(files.cell(method, depth)) as out:
         for work in _seeds_of(params, files, method, depth):

@@ -29,6 +29,16 @@ class Artifacts:
         output, _, rest = name.partition("/")
         return self.within(ROOT / self.experiment / output) / rest
 
+    @property
+    def dictionary_origin(self) -> Path:
+        return ROOT / self.experiment / "dictionaries" / f"origin-{self.replica}.json"
+
+    def data_arrays(self) -> list[Path]:
+        """This seed's alone, and without the notes, which can name this machine's paths."""
+        data = self.path("data")
+        folders = [data, *(data / name for name in self.sources)]
+        return [file for folder in folders for file in sorted(folder.glob("*.npy"))]
+
     def cell(self, method: str, depth: int) -> Path:
         return self.within(ROOT / self.experiment / "encoders" / f"{method}-{depth}")
 

@@ -14,6 +14,7 @@ from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.encoders.registry import METHODS, make_encoder
 from lsalsa.errors import InputError
+from lsalsa.pipeline import ROOT
 from lsalsa.pipeline.params import Experiment, Params, Source
 from lsalsa.pipeline.schema import invalid
 from lsalsa.pipeline.steps.dictionaries import read_weights
@@ -27,6 +28,7 @@ _BUILT_IN = ("digits", "photos", "dct", "folders")
 def check_params(params: Params) -> None:
     """Raise one error that names every key at fault."""
     faults = [*_check_methods(params), *_check_hardware(params), *_check_inputs(params)]
+    faults += _check_keep(params)
     for name in params.run.experiments:
         experiment = params.experiments[name]
         if len({source.casefold() for source in experiment.sources}) < len(experiment.sources):
@@ -60,6 +62,20 @@ def _check_inputs(params: Params) -> Iterator[str]:
                     f"inputs.{name}: {link} links to a folder, where DVC would see no change; "
                     "copy that folder, or link its files"
                 )
+
+
+def _check_keep(params: Params) -> Iterator[str]:
+    if params.keep is None:
+        return
+    folder = Path(params.keep).resolve()
+    nearest = next(filter(Path.exists, (folder, *folder.parents)))
+    if params.keep.startswith("~"):
+        yield f"keep: give the full path of {params.keep}, without ~"
+    elif not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        yield f"keep: {nearest} is no folder that can be written to; name another"
+    for place in (str(ROOT), "reports", "src", "stages", *params.inputs.values()):
+        if folder.is_relative_to(Path(place).resolve()):
+            yield f"keep: DVC clears or watches what is in {place}; name a folder outside it"
 
 
 def _check_methods(params: Params) -> Iterator[str]:

@@ -40,7 +40,7 @@ KEYS = {
 PLUMBING = {
     "lsalsa",
     *(f"lsalsa.{name}" for name in ("errors", "files", "names", "devices", "progress")),
-    *(f"lsalsa.pipeline.{name}" for name in ("dependencies", "resume", "workers")),
+    *(f"lsalsa.pipeline.{name}" for name in ("dependencies", "keep", "resume", "workers")),
 }
 
 

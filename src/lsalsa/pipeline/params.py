@@ -284,6 +284,8 @@ class Params(Section):
     benchmarks: Benchmarks = Benchmarks()
     trainer: Trainer
     workers: Workers
+    #: A folder for finished dictionaries and encoders, which a run takes and adds to.
+    keep: Annotated[str, Field(min_length=1)] | None = None
     _replica: int = 0
 
     @property

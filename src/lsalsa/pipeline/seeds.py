@@ -34,6 +34,7 @@ def finished_runs() -> list[FinishedRun]:
         params = YAML(typ="safe", pure=True).load(_git("show", f"{commit}:./params.yaml"))
         seed = params["run"].pop("seed")
         del params["workers"]
+        params.pop("keep", None)
         params["code"] = _git("rev-parse", "--short", f"{commit}:./src")
         metrics = json.loads(_git("show", f"{commit}:./reports/metrics.json"))
         settings = {key: str(value) for key, value in _flatten(params)}

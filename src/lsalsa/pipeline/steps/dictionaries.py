@@ -10,8 +10,10 @@ from lsalsa.data.tables import TableOptions, read_table
 from lsalsa.devices import choose_device
 from lsalsa.dictionary import Dictionary
 from lsalsa.errors import InputError
+from lsalsa.files import write_json
 from lsalsa.pipeline.artifacts import ROOT, Artifacts
 from lsalsa.pipeline.dependencies import entry
+from lsalsa.pipeline.keep import kept_dictionary, origin_of
 from lsalsa.pipeline.params import Params, Source
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.progress import Checkpoint
@@ -26,6 +28,12 @@ _SAMPLE_ENTRIES = 100_000_000
 def make_dictionary(params: Params, name: str) -> None:
     files, sources = Artifacts(name, params.replica), params.experiments[name].sources
     settings = entry(params, "dictionary", name)
+    named = [key for each in sources.values() for key in (each.dictionary, each.weights)]
+    given = [Path(path) for key, path in sorted(params.inputs.items()) if key in named]
+    write_json(files.dictionary_origin, origin_of(settings, [*files.data_arrays(), *given]))
+    out, kept = files.path("dictionary.safetensors"), kept_dictionary(params, files)
+    if kept and kept.take(out):
+        return
     inputs = [files.path("data"), ROOT / "_inputs"]
     with saved_progress(f"dictionary@{files.name}", settings, inputs) as folder:
         parts = {}
@@ -35,7 +43,7 @@ def make_dictionary(params: Params, name: str) -> None:
                 storage.save(_for_source(params, files, key, source, checkpoint), done)
             parts[key] = storage.load(done)
             print(f"{name}, {key}: {parts[key]}")
-        storage.save(Dictionary.concat(parts), files.path("dictionary.safetensors"))
+        storage.save(Dictionary.concat(parts), out)
 
 
 def _for_source(

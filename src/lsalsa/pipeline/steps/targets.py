@@ -19,6 +19,7 @@ from lsalsa.encoders.registry import make_encoder
 from lsalsa.files import atomic_folder, write_json
 from lsalsa.pipeline.artifacts import Artifacts
 from lsalsa.pipeline.dependencies import digest
+from lsalsa.pipeline.keep import origin_of
 from lsalsa.pipeline.params import Params, PublishedTargets
 from lsalsa.pipeline.resume import saved_progress
 from lsalsa.pipeline.workers import workers
@@ -83,6 +84,8 @@ def make_targets(params: Params, name: str) -> None:
             for split in SPLITS:
                 _share(folder / f"{split}.npy", result / f"{split}.npy")
             write_json(result / "digest.json", digest([*inputs, result]))
+            made_from = [*files.data_arrays(), inputs[1]]
+            write_json(result / "origin.json", origin_of(recipe and recipe.model_dump(), made_from))
     print(f"{name}: the worst relative gap on the test set is {summary['max_gap']:.1e}")
 
 
