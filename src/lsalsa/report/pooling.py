@@ -1,5 +1,6 @@
 """One table from those of several seeds."""
 
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -38,6 +39,9 @@ def pooled(evaluation: Path, name: str, keys: list[str]) -> pd.DataFrame:
     every = pd.concat(tables, ignore_index=True)
     if "converged" in every:
         every["converged"] = every.converged.astype(float)
+        # The small gain of a seed that has converged would hide an unstable one's loss.
+        is_beaten = every.converged > every.groupby(keys).converged.transform("min")
+        every["last_gain"] = every.last_gain.mask(is_beaten, -math.inf)
     rows = every.groupby(keys, sort=False)
     table = every.drop_duplicates(keys).set_index(keys)
     for column in table.columns.difference(_SETTINGS):
